@@ -1,0 +1,30 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint
+
+demo: .venv/installed
+	mkdir -p demo
+	$(BIN)/cavity scan --graph er:3 --dilution 0.5 --seed 1 --progress \
+		--vary gamma=0.05:0.9:9 --vary lam=0.05:0.9:9 --out demo/phase_diagram.h5
+	$(BIN)/cavity plot demo/phase_diagram.h5 --out demo/phase_diagram.png --force
+	@echo "Wrote demo/phase_diagram.h5 and demo/phase_diagram.png"
+
+test: .venv/installed-dev
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/installed-dev: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch .venv/installed $@

@@ -1,0 +1,26 @@
+"""What both solvers share: experiments, results, scans, storage and plots."""
+
+from cavity.errors import ImpossibleError, InputError
+from cavity.model.degrees import DegreeLaw
+from cavity.model.experiment import Experiment
+from cavity.model.prior import prior_curve
+from cavity.plots import plot
+from cavity.results import Estimate, Result
+from cavity.scans.grid import Scan, load
+from cavity.scans.runner import scan
+from cavity.version import __version__
+
+__all__ = [
+    "DegreeLaw",
+    "Estimate",
+    "Experiment",
+    "ImpossibleError",
+    "InputError",
+    "Result",
+    "Scan",
+    "__version__",
+    "load",
+    "plot",
+    "prior_curve",
+    "scan",
+]

@@ -1,0 +1,1 @@
+"""Compiled code that both solvers share. Importing a module here loads numba."""

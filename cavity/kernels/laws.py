@@ -1,0 +1,247 @@
+"""The three forms of a message, one for each kind of dynamics (docs/method.md).
+
+    law            serves                        vectors stored
+    Geometric      SI                            H, U
+    FixedPeriod    dSIR, infectivity profiles    H, U, Ĩ, Ñ
+    RandomPeriod   SIR                           H, E, Ĩ, Ñ    (the receiver expands E into U)
+
+They share one set of methods, so node.py and both solvers are written once. A `rate` is the
+vector λ(s) of one direction of an edge, zero from step T on. The index g counts the infectious
+periods that the law allows.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cavity.kernels.jit import expose_methods, inlined
+from cavity.kernels.lanes import (
+    Lanes,
+    following,
+    full_like,
+    if_greater,
+    load,
+    maximum,
+    previous,
+    scan_backward,
+    scan_forward,
+    store,
+)
+from cavity.kernels.vectors import Vectors
+
+# Positive entries never fall below this and zeros stay zeros, so a vanishing normaliser means
+# impossible observations, never underflow.
+FLOOR = 1e-60
+
+
+class Work(NamedTuple):
+    """One thread's scratch space for one node at a time."""
+
+    at: np.ndarray  # where each neighbour's H, U₀, U₁, … start in the inbox
+    expanded: Vectors  # the inbox of a RandomPeriod law
+    delays: Vectors  # two tables of a(s), h(s)
+    w: Vectors  # [g]: prior times likelihood
+    cavity: Vectors  # [g]: I, N, scale
+    belief: Vectors  # [g]
+    products: Vectors  # [neighbour, g]: U, H, scale
+
+
+@inlined
+def floored(x: Lanes) -> Lanes:
+    return if_greater(x, 0.0, maximum(x, FLOOR), 0.0)
+
+
+@inlined
+def divided(x: Lanes, y: Lanes) -> Lanes:
+    """x/y, and 0 where y is 0."""
+    return if_greater(y, 0.0, x / y, 0.0)
+
+
+class Geometric(NamedTuple):
+    ends: Vectors  # the mask of t = 0 and T+1, then that of 0 < t ≤ T
+
+    def periods(self) -> int:
+        """The number of infectious periods."""
+        return 1
+
+    def receive(self, rows: Vectors, at: int, delays: Any, work: Work, k: int) -> None:
+        """Make the message at rows[at] that of neighbour k; `delays` lead towards it."""
+        work.at[k] = at
+
+    def inbox(self, rows: Vectors, expanded: Vectors) -> Vectors:
+        """The array that work.at points into."""
+        return rows
+
+    def size(self) -> int:
+        """The number of vectors in a message."""
+        return 2
+
+    def delays(self, rate: Lanes, work: Work, slot: int) -> Any:
+        """What the other methods need to know of one direction of an edge."""
+        return rate
+
+    def send(self, work: Work, z: float, out: Lanes, back: Lanes, rows: Vectors, at: int) -> None:
+        """Write the message of work.cavity, divided by z; `out` and `back` are its delays."""
+        I, N = load(work.cavity, 0), load(work.cavity, 1)
+        f = scan_forward(I, previous(1.0 - out))
+        b = scan_backward(following(I) + back * following(N), 1.0 - back)
+        store(rows, at, floored(previous(out * f) * (1.0 / z)))
+        store(rows, at + 1, floored((f + b) * (1.0 / z)))
+
+    def arrivals(self, I: Lanes, out: Lanes, work: Work) -> Lanes:
+        """H of a sender with infection times I and no observations."""
+        return previous(out * scan_forward(I, previous(1.0 - out)))
+
+    def recoveries(self, work: Work) -> Lanes:
+        """The law of the recovery time under work.belief."""
+        return full_like(load(work.belief, 0), 0.0)
+
+    def failures(
+        self, rows: Vectors, at: int, work: Work, out: Any, back: Any, tries: Lanes, suffered: Lanes
+    ) -> Lanes:
+        """The weight of an edge times its failed transmissions in one direction.
+
+        `tries` and `suffered` count the contacts at each step, outward and inward. Each law
+        counts the direction that its message allows; the two ends of an edge cover both.
+        """
+        I, N = load(work.cavity, 0), load(work.cavity, 1)
+        q = previous(1.0 - back)
+        failed = scan_forward(q * load(rows, at) * previous(divided(suffered, back)), q)
+        return failed * I + previous(back * failed) * (I + N)
+
+
+class _Periods(NamedTuple):
+    ends: Vectors
+    infectivity: np.ndarray  # the factor on λ at each age, up to the longest period
+    survival: np.ndarray  # the probability of still being infectious at each age
+    toll: np.ndarray  # what a failure at each age counts for in learning λ
+
+    def size(self) -> int:
+        return 4
+
+    def delays(self, rate: Lanes, work: Work, slot: int) -> int:
+        """Fill a(s) and h(s), as vectors over the sender's infection time."""
+        longest = len(self.infectivity)
+        table = slot * 2 * (longest + 1)
+        a = full_like(rate, 1.0)
+        store(work.delays, table, a)
+        for s in range(1, longest + 1):
+            lam = rate * self.infectivity[s - 1]
+            store(work.delays, table + 2 * s + 1, a * lam)
+            a *= 1.0 - lam
+            store(work.delays, table + 2 * s, a)
+            rate = following(rate)
+        return table
+
+    def arrivals(self, I: Lanes, out: int, work: Work) -> Lanes:
+        H = full_like(I, 0.0)
+        for s in range(len(self.infectivity), 0, -1):
+            H = previous(H + I * load(work.delays, out + 2 * s + 1) * self.survival[s - 1])
+        return H
+
+    def recoveries(self, work: Work) -> Lanes:
+        shortest = len(self.infectivity) - self.periods() + 1
+        recovered = full_like(load(work.belief, 0), 0.0)
+        for s in range(len(self.infectivity), 0, -1):
+            if s >= shortest:
+                recovered += load(work.belief, s - shortest)
+            recovered = previous(recovered)
+        return recovered
+
+    def failures(
+        self,
+        rows: Vectors,
+        at: int,
+        work: Work,
+        out: int,
+        back: int,
+        tries: Lanes,
+        suffered: Lanes,
+    ) -> Lanes:
+        shortest = len(self.infectivity) - self.periods() + 1
+        I, N = load(rows, at + 2), load(rows, at + 3)
+        later = following(scan_backward(I, 1.0))
+        failed = reached = weighted = full_like(I, 0.0)
+        for s in range(1, len(self.infectivity) + 1):
+            I, N, later = following(I), following(N), following(later)
+            reached += load(work.delays, out + 2 * s + 1) * failed * (I + N)
+            failed += tries * self.toll[s - 1]
+            tries = following(tries)
+            missed = load(work.delays, out + 2 * s) * failed
+            reached += missed * I
+            if s >= shortest:
+                weighted += load(work.cavity, 3 * (s - shortest)) * (reached + missed * later)
+        return weighted
+
+    def periods(self) -> int:
+        raise NotImplementedError
+
+
+class FixedPeriod(_Periods):
+    def periods(self) -> int:
+        return 1
+
+    def receive(self, rows: Vectors, at: int, delays: Any, work: Work, k: int) -> None:
+        work.at[k] = at
+
+    def inbox(self, rows: Vectors, expanded: Vectors) -> Vectors:
+        return rows
+
+    def send(self, work: Work, z: float, out: int, back: int, rows: Vectors, at: int) -> None:
+        period = len(self.infectivity)
+        I, N = load(work.cavity, 0) * (1.0 / z), load(work.cavity, 1) * (1.0 / z)
+        store(rows, at + 2, floored(I))
+        store(rows, at + 3, floored(N))
+        # Horner's rule, from the longest delay down: each step shifts the sums by one time.
+        H = pending = full_like(I, 0.0)
+        E = scan_forward(I * load(work.delays, out + 2 * period), 1.0)
+        later = following(scan_backward(I, 1.0))
+        I_ahead, N_ahead = I, N
+        for s in range(1, period + 1):
+            down = out + 2 * (period + 1 - s)
+            H = previous(H + I * load(work.delays, down + 1))
+            E = previous(E) + I * load(work.delays, down - 2)
+            I_ahead, N_ahead, later = following(I_ahead), following(N_ahead), following(later)
+            pending += load(work.delays, back + 2 * s - 2) * I_ahead
+            pending += load(work.delays, back + 2 * s + 1) * N_ahead
+        U = E + pending + load(work.delays, back + 2 * period) * later
+        store(rows, at, floored(H))
+        store(rows, at + 1, floored(U))
+
+
+class RandomPeriod(_Periods):
+    def periods(self) -> int:
+        return len(self.infectivity)
+
+    def inbox(self, rows: Vectors, expanded: Vectors) -> Vectors:
+        return expanded
+
+    def receive(self, rows: Vectors, at: int, out: int, work: Work, k: int) -> None:
+        start = work.at[k] = k * (self.periods() + 1)
+        store(work.expanded, start, load(rows, at))
+        pending, I, N = load(rows, at + 1), load(rows, at + 2), load(rows, at + 3)
+        later = following(scan_backward(I, 1.0))
+        for s in range(1, self.periods() + 1):
+            I, N, later = following(I), following(N), following(later)
+            pending += load(work.delays, out + 2 * s - 2) * I
+            pending += load(work.delays, out + 2 * s + 1) * N
+            store(work.expanded, start + s, pending + load(work.delays, out + 2 * s) * later)
+
+    def send(self, work: Work, z: float, out: int, back: int, rows: Vectors, at: int) -> None:
+        I = N = H = active = spent = full_like(load(work.cavity, 0), 0.0)
+        for s in range(self.periods(), 0, -1):
+            ending = load(work.cavity, 3 * (s - 1))
+            I += ending  # now the weight of periods ≥ s
+            N += load(work.cavity, 3 * (s - 1) + 1)
+            H = previous(H + I * load(work.delays, out + 2 * s + 1))
+            spent = previous(spent + ending * load(work.delays, out + 2 * s))
+            active = previous(active) + I * load(work.delays, out + 2 * s - 2)
+        store(rows, at, floored(H * (1.0 / z)))
+        store(rows, at + 1, floored((active + scan_forward(spent, 1.0)) * (1.0 / z)))
+        store(rows, at + 2, floored(I * (1.0 / z)))
+        store(rows, at + 3, floored(N * (1.0 / z)))
+
+
+Law = Geometric | FixedPeriod | RandomPeriod
+
+expose_methods(Geometric, FixedPeriod, RandomPeriod)

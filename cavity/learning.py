@@ -1,0 +1,119 @@
+"""Learning parameters from expected counts.
+
+Each parameter θ is the probability of a coin. With s expected successes in n expected trials
+under the posterior, EM sets θ ← s/n, and ∂ ln Z/∂θ = (s − nθ) / (θ(1−θ)) exactly.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit
+
+from cavity import sums as slot
+from cavity.model.parameters import Parameters
+from cavity.uncertainty import standard_error
+
+METHODS = ("em", "gradient")
+EDGE = 1e-7  # how near to 0 or 1 a parameter may go
+START_EDGE = 0.05  # where a start at 0 or 1 is moved to, since EM cannot leave those
+GRADIENT_RATE = 2.5
+LONGEST_STEP = 0.7  # in log-odds
+
+
+def values_of(parameters: Parameters, names: Sequence[str]) -> np.ndarray:
+    return np.array([getattr(parameters, name) for name in names])
+
+
+def with_values(parameters: Parameters, names: Sequence[str], values: np.ndarray) -> Parameters:
+    return dataclasses.replace(parameters, **dict(zip(names, values.tolist(), strict=True)))
+
+
+def expected_counts(sums: np.ndarray, names: Sequence[str]) -> np.ndarray:
+    """[…, parameter, (successes, trials)] from measurements […, slot, t]."""
+    totals = sums.sum(axis=-1)
+    successes = totals[..., slot.SUCCESSES]
+    counts = {"lam": np.stack([successes, successes + totals[..., slot.FAILURES]], axis=-1)}
+    for index, name in enumerate(slot.TALLIED):
+        counts[name] = totals[..., slot.TALLIES + 1 + 2 * index :][..., :2]
+    return np.stack([counts[name] for name in names], axis=-2)
+
+
+def gradient(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """∂ ln Z/∂θ, which is minus the gradient of the free energy."""
+    return (counts[..., 0] - counts[..., 1] * values) / (values * (1 - values))
+
+
+def interior(start: np.ndarray) -> np.ndarray:
+    return np.where(start == 0, START_EDGE, np.where(start == 1, 1 - START_EDGE, start))
+
+
+def move_toward(values: np.ndarray, target: np.ndarray, gain: float = 1.0) -> np.ndarray:
+    """A fraction `gain` of the way in log-odds, and no further than the longest step."""
+    push = logit(np.clip(target, EDGE, 1 - EDGE)) - logit(values)
+    return _moved(values, gain * np.clip(push, -LONGEST_STEP, LONGEST_STEP))
+
+
+def _moved(values: np.ndarray, push: np.ndarray) -> np.ndarray:
+    return np.clip(expit(logit(values) + push), EDGE, 1 - EDGE)
+
+
+def learning_step(values: np.ndarray, counts: np.ndarray, method: str, gain: float) -> np.ndarray:
+    """An EM step damped by `gain`, or a gradient step in log-odds."""
+    successes, trials = counts[:, 0], counts[:, 1]
+    target = np.divide(successes, trials, out=values.copy(), where=trials > 1e-12)
+    if method == "em":
+        return move_toward(values, target, gain)
+    # Per trial, the curvature in log-odds is at most ¼, so one rate suits every parameter.
+    return _moved(values, np.clip(GRADIENT_RATE * (target - values), -LONGEST_STEP, LONGEST_STEP))
+
+
+def newton_jump(values: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """Go to `target`, or part of the way if a parameter would more than halve or double."""
+    step = target - values
+    room = np.where(step > 0, np.minimum(values, (1 - values) / 2), values / 2)
+    fraction = min(1.0, float(np.min(room / (np.abs(step) + 1e-300))))
+    return np.clip(values + fraction * step, EDGE, 1 - EDGE)
+
+
+class Information(NamedTuple):
+    covariance: np.ndarray  # the inverse curvature of ln Z, within the directions that it fixes
+    identified: np.ndarray  # for each parameter
+
+
+def probe_points(values: np.ndarray) -> np.ndarray:
+    """[parameter, (below, above), parameter]: where central differences are taken."""
+    shifts = np.diag(0.01 * np.minimum(values, 1 - values))
+    return np.stack([values - shifts, values + shifts], axis=1)
+
+
+def slopes(points: np.ndarray, found: np.ndarray) -> np.ndarray:
+    """Derivatives [parameter, …] of what was found [parameter, side, …] at the probe points."""
+    return ((found[:, 1] - found[:, 0]).T / np.diag(points[:, 1] - points[:, 0])).T
+
+
+def information(points: np.ndarray, counts: np.ndarray) -> Information:
+    """What the observations say about each parameter, from the curvature of ln Z.
+
+    `counts` is [parameter, side, measurement, parameter, 2], on one disorder at all probe points.
+    A parameter is unidentified if it takes part in a direction whose curvature is lost in noise.
+    """
+    series = -slopes(points, gradient(points[:, :, None], counts)).swapaxes(0, 1)
+    series = (series + series.swapaxes(1, 2)) / 2
+    diagonal, trials = np.abs(np.diag(series.mean(axis=0))), counts[..., 1].mean(axis=(0, 1, 2))
+    scale = np.where(diagonal > 1e-6 * trials + 1e-12, diagonal, np.inf) ** -0.5
+    series = series * np.outer(scale, scale)
+    curvatures, directions = np.linalg.eigh(series.mean(axis=0))
+    along = np.einsum("ik,nij,jk->nk", directions, series, directions)
+    noise = standard_error(along) if len(along) > 1 else 0.0
+    # A clearly negative curvature is a slope to leave, so its size is what counts.
+    firm = np.abs(curvatures) > 3 * noise + 1e-3
+    fixed = directions[:, firm] * scale[:, None]
+    loose = np.sum(directions[:, ~firm] ** 2, axis=1)
+    return Information((fixed / np.abs(curvatures[firm])) @ fixed.T, loose < 0.01)
+
+
+def unidentified_note(names: Sequence[str], identified: np.ndarray) -> str:
+    lost = " and ".join(name for name, known in zip(names, identified, strict=True) if not known)
+    return f"the observations do not identify {lost}: the likelihood is flat along some direction"

@@ -1,0 +1,1 @@
+"""What an experiment is: degrees, dynamics and observations, as plain tables."""

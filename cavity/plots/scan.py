@@ -1,0 +1,136 @@
+"""A scan: heat maps over two axes, or curves along one."""
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cavity.errors import InputError, one_of, whole
+from cavity.model.experiment import canonical
+from cavity.plots.style import COLOURS, band, caption, label, panels
+from cavity.results import Estimate
+from cavity.scans.grid import PENDING, Scan
+
+FEW = 3  # an axis this short labels curves, when the other is longer
+CROSS = {"marker": "x", "markersize": 5, "linestyle": "none", "color": "#E8000B"}
+
+
+class Slice(NamedTuple):
+    """The one or two axes that are drawn, sorted, and where they lie in the scan."""
+
+    axes: dict[str, np.ndarray]
+    points: np.ndarray  # flat indices
+    fixed: dict[str, float]
+
+
+def _slice(scan: Scan, at: Mapping[str, float]) -> Slice:
+    fixed = {one_of("an axis", canonical(name), scan.axes): value for name, value in at.items()}
+    free = [name for name in scan.axes if name not in fixed]
+    drawn = [name for name in free if len(scan.axes[name]) > 1][:2] or free[:1]
+    if not drawn:
+        raise InputError("every axis is fixed; leave one to draw along")
+    fixed |= {name: scan.axes[name][0] for name in free if name not in drawn}
+    picks = []
+    for name, values in scan.axes.items():
+        picks.append(
+            np.argsort(values)
+            if name in drawn
+            else np.isclose(values, fixed[name]).nonzero()[0][:1]
+        )
+        if not len(picks[-1]):
+            raise InputError(f"{name} takes the values {values}, not {fixed[name]}")
+    points = np.arange(len(scan)).reshape(scan.shape)[np.ix_(*picks)]
+    axes = {name: np.sort(scan.axes[name]) for name in drawn}
+    return Slice(axes, points.reshape([len(values) for values in axes.values()]), fixed)
+
+
+def _on_slice(scan: Scan, name: str, part: Slice, t: int | None) -> Estimate:
+    where = np.unravel_index(part.points, scan.shape) + (() if t is None else (t,))
+    found = scan[name]
+    return Estimate(found.value[where], found.error[where], tuple(part.axes))
+
+
+def _is_logarithmic(values: np.ndarray) -> bool:
+    return (
+        len(values) > 3
+        and values[0] > 0
+        and values[-1] > 8 * values[0]
+        and bool(np.ptp(np.diff(np.log(values))) < 1e-6)
+    )
+
+
+def _edges(values: np.ndarray) -> np.ndarray:
+    if _is_logarithmic(values):
+        return np.exp(_edges(np.log(values) - np.log(values[0]))) * values[0]
+    middles = (values[1:] + values[:-1]) / 2
+    return np.concatenate([[2 * values[0] - middles[0]], middles, [2 * values[-1] - middles[-1]]])
+
+
+def _heat_map(axes: Any, part: Slice, found: Estimate, doubtful: np.ndarray, name: str) -> None:
+    (x_name, x), (y_name, y) = part.axes.items()
+    # Unconverged points can be far off, so they do not set the colour scale.
+    trusted = found.value[~doubtful].compressed()
+    limits = {"vmin": trusted.min(), "vmax": trusted.max()} if len(trusted) else {}
+    mesh = axes.pcolormesh(_edges(x), _edges(y), found.value.T, rasterized=True, **limits)
+    axes.figure.colorbar(mesh, ax=axes, label=label(name), pad=0.02)
+    columns, rows = doubtful.nonzero()
+    axes.plot(x[columns], y[rows], **CROSS)
+    axes.set(xlabel=label(x_name), ylabel=label(y_name), facecolor="0.85")
+    axes.set_yscale("log" if _is_logarithmic(y) else "linear")
+
+
+def _curves(axes: Any, part: Slice, found: Estimate, doubtful: np.ndarray, name: str) -> None:
+    (x_name, x), *family = part.axes.items()
+    members: list[tuple[Any, str]] = [(slice(None), "")]
+    for other, values in family:
+        members = [((slice(None), j), f"{label(other)} = {v:g}") for j, v in enumerate(values)]
+    for (where, text), colour in zip(members, cycle(COLOURS)):
+        band(axes, x, found[where], color=colour, label=text)
+        axes.plot(x[doubtful[where]], found.value[where][doubtful[where]], **CROSS)
+    axes.set(xlabel=label(x_name), ylabel=label(name))
+    if family:
+        axes.legend(frameon=False, fontsize=8)
+
+
+def draw_scan(
+    scan: Scan, quantities: Sequence[str], times: Sequence[int], at: Mapping[str, float]
+) -> Any:
+    if not scan.quantities:
+        raise InputError(f"there is nothing to draw ({scan.tally()})")
+    part, rank = _slice(scan, at), len(scan.axes)
+    heat = part.points.ndim == 2 and not min(part.points.shape) <= FEW < max(part.points.shape)
+    if not heat and part.points.shape[0] < part.points.shape[-1]:
+        part = Slice(dict(reversed(part.axes.items())), part.points.T, part.fixed)
+    drawable = [name for name in scan.quantities if name != "joint_times"]
+    names = [one_of("a quantity to draw", name, drawable) for name in quantities]
+    names = names or [
+        "mmse",
+        "overlap",
+        "auc",
+        *(n for n in drawable if "." in n or n == "growth_rate"),
+    ]
+    timed = [name for name in names if len(scan[name].axes) > rank]
+    horizons = scan.axes.get("horizon", [scan.experiment.horizon])
+    shortest = int(min(horizons))
+    times = [whole("a time", t, 0, int(max(horizons))) for t in times]
+    times = times or sorted({0, shortest // 2, shortest})
+    cells: list[tuple[str, int | None]] = [(name, t) for name in timed for t in times]
+    cells += [(name, None) for name in names if name not in timed]
+    columns = len(times) if timed and len(times) > 1 else min(3, len(cells))
+
+    title = caption(scan.experiment, scan.axes)
+    title += "".join(f", {label(name)} = {value:g}" for name, value in part.fixed.items())
+    figure, grid = panels(-(-len(cells) // columns), columns, title)
+    doubtful = ~np.isin(scan.status.ravel()[part.points], ["converged", PENDING])
+    for axes, (name, t) in zip(grid.flat, cells, strict=False):
+        (_heat_map if heat else _curves)(axes, part, _on_slice(scan, name, part, t), doubtful, name)
+        axes.set_xscale("log" if _is_logarithmic(next(iter(part.axes.values()))) else "linear")
+        axes.set_title("" if t is None else f"t = {t}", fontsize=10)
+    for axes in grid.flat[len(cells) :]:
+        axes.remove()
+    key = ["×  not converged"] if doubtful.any() else []
+    gaps = any(np.ma.is_masked(_on_slice(scan, name, part, t).value) for name, t in cells)
+    key += ["bands: two error bars"] if not heat else ["grey: undefined or not run"] * gaps
+    figure.supxlabel("      ".join(key), fontsize=8, color="0.3")
+    return figure

@@ -1,0 +1,162 @@
+"""Running a scan: every point has its own seed, so neither order nor interruption matters."""
+
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import closing
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cavity import sums
+from cavity.errors import ImpossibleError, InputError
+from cavity.files import check_writable, refuse_to_replace
+from cavity.model.experiment import Experiment
+from cavity.progress import progress_bar
+from cavity.resources import (
+    Cancellation,
+    derive_seed,
+    memory_limit,
+    require_memory,
+    resolve_seed,
+    thread_count,
+)
+from cavity.results import Result
+from cavity.scans.axes import EnsembleSolver, Vary, experiment_at, parse_axes, solver_at
+from cavity.scans.grid import PENDING, Scan
+
+FAILED = "failed"
+SAVING_SHARE = 0.05  # of the run's time
+TICK = 0.2  # seconds between looks at unsaved points
+
+Task = tuple[int, Callable[[], Result]]
+Batches = Iterator[list[tuple[int, Result]]]
+
+
+def solve_point(solver: EnsembleSolver, experiment: Experiment, seed: int, threads: int) -> Result:
+    """One point. Its failure is recorded, so that it does not stop the others."""
+    try:
+        return solver(experiment, seed, threads)
+    except ImpossibleError as error:
+        return Result(experiment, solver.describe(), seed, "impossible", notes=(str(error),))
+    except Exception as error:
+        note = f"{type(error).__name__}: {error}"
+        return Result(experiment, solver.describe(), seed, FAILED, notes=(note,))
+
+
+def _on_threads(tasks: Iterator[Task], workers: int) -> Batches:
+    """Yield what has finished, at least once a tick."""
+    running: dict[Future[Result], int] = {}
+    cancellation = Cancellation()
+    with ThreadPoolExecutor(workers, initializer=cancellation.enlist) as pool:
+        try:
+            while True:
+                for index, task in islice(tasks, 2 * workers - len(running)):
+                    running[pool.submit(task)] = index
+                if not running:
+                    return
+                finished, _ = wait(running, TICK, FIRST_COMPLETED)
+                yield [(running.pop(future), future.result()) for future in finished]
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+            cancellation.set()
+
+
+def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
+    found = []
+    for name, new in wanted.items():
+        old = stored.get(name)
+        if isinstance(old, dict) and isinstance(new, dict) and name != "assume":
+            found += differences(old, new)
+        elif old != new:
+            found.append("other ranges" if name == "vary" else f"{name}={old}, not {new}")
+    return found
+
+
+def resume_or_start(wanted: Scan, path: Path, force: bool, any_seed: bool) -> Scan:
+    """The scan stored at `path` if it is the wanted one; an error if it would be destroyed."""
+    check_writable(path)
+    if force or not path.exists():
+        return wanted
+    try:
+        stored = Scan.load(path)
+    except InputError as error:
+        raise refuse_to_replace(path, f"cannot be resumed ({error})") from None
+    definition = {**wanted.definition(), **({"seed": stored.seed} if any_seed else {})}
+    if found := differences(stored.definition(), definition):
+        raise refuse_to_replace(path, f"holds another experiment ({'; '.join(found)})")
+    return stored
+
+
+def _largest_point(grid: Scan, solver: EnsembleSolver) -> float:
+    """Check every point before any runs, and return the bytes that the largest may need."""
+    horizon = int(max(grid.axes.get("horizon", [grid.experiment.horizon])))
+    stored = 4 * 8 * len(grid) * sums.count(horizon) * (horizon + 2)
+    require_memory(stored, f"a scan of {len(grid):,} points", "split it into several")
+    points = map(grid.parameters, range(len(grid)))
+    return max(solver_at(solver, p).memory(experiment_at(grid.experiment, p)) for p in points)
+
+
+def scan(
+    experiment: Experiment,
+    vary: Vary,
+    solver: EnsembleSolver,
+    *,
+    out: str | Path | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    force: bool = False,
+    progress: bool = False,
+) -> Scan:
+    """Solve the experiment at every point of a grid.
+
+    vary: the axes, as {"gamma": "0.05:0.9:21", "lam": [0.1, 0.2], "assume.lam": …}.
+    out: an HDF5 file that is kept up to date. The same call resumes it, and retries failed
+        points; without `seed` it takes the stored one. `force` starts afresh.
+    """
+    axes, cores = parse_axes(vary, solver), thread_count(threads)
+    if not axes:
+        raise InputError("a scan needs at least one parameter to vary")
+    first = {name: values[0] for name, values in axes.items()}
+    described = solver_at(solver, first).describe()
+    grid = Scan(experiment_at(experiment, first), described, axes, resolve_seed(seed))
+    largest = _largest_point(grid, solver)
+    require_memory(largest, "one point of this scan", "make it smaller")
+    if out is not None:
+        grid = resume_or_start(grid, Path(out), force, any_seed=seed is None)
+
+    todo = np.flatnonzero(np.isin(grid.status, [PENDING, FAILED])).tolist()
+    workers = max(1, int(min(cores, len(todo), 0.9 * memory_limit() / largest)))
+
+    def task(index: int) -> Task:
+        point = grid.parameters(index)
+        arguments = solver_at(solver, point), experiment_at(grid.experiment, point)
+        return index, partial(
+            solve_point, *arguments, derive_seed(grid.seed, index), cores // workers
+        )
+
+    with progress_bar(progress, len(grid), "point", len(grid) - len(todo)) as bar:
+        _collect(grid, _on_threads(map(task, todo), workers), out, bar)
+    return grid
+
+
+def _collect(grid: Scan, batches: Any, out: str | Path | None, bar: Any) -> None:
+    """Record finished points. Save after each, unless that would take too much of the time."""
+    unsaved, next_save = False, 0.0
+    try:
+        with closing(batches):
+            for batch in batches:
+                for index, result in batch:
+                    unsaved = True
+                    grid.record(index, result)
+                    bar.update()
+                if out is not None and unsaved and (start := time.monotonic()) >= next_save:
+                    grid.save(out, force=True)
+                    unsaved = False
+                    next_save = start + (time.monotonic() - start) / SAVING_SHARE
+    finally:
+        if out is not None and unsaved:
+            grid.save(out, force=True)

@@ -1,0 +1,34 @@
+"""The layout of one measurement: sums over nodes, each a vector over time.
+
+A scalar is the total of its vector's lanes. Both solvers fill this layout, and
+cavity/estimators.py turns a series of them into estimates.
+"""
+
+# Within a ranking.
+WINS, PAIRS, LAST_POSITIVE, LAST_NEGATIVE, MEAN_WINS, PAIR_WEIGHT, LAST_P, LAST_NOT_P = range(8)
+
+# Within a state.
+TRUTH, BELIEF, SQUARED_ERROR, VARIANCE, OVERLAP, MEAN_OVERLAP = range(6)
+UNOBSERVED_TRUTH, UNOBSERVED_FALSEHOOD = 6, 7
+RANKING, UNOBSERVED_RANKING = 8, 16
+
+# The states.
+INFECTED, INFECTIOUS, RECOVERED = 0, 24, 48
+
+PRIOR_OVERLAP, PRIOR_MEAN_OVERLAP = 72, 73
+
+# Scalars.
+TIME_ERROR, TIME_VARIANCE, PRIOR_TIME_ERROR, PRIOR_TIME_VARIANCE = range(74, 78)
+FREE_ENERGY, ENERGY, LAST_STEP_ENERGY = range(78, 81)
+SUCCESSES, SHARED_SUCCESSES, FAILURES = range(81, 84)
+
+# Expectations of a node's own tables: its energy, then the successes and trials of each parameter.
+TALLIES = 84
+TALLIED = ("gamma", "mu", "false_rate", "symptomatic")
+
+# One vector for each planted time.
+JOINT = TALLIES + 1 + 2 * len(TALLIED)
+
+
+def count(horizon: int) -> int:
+    return JOINT + horizon + 2

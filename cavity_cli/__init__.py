@@ -1,0 +1,1 @@
+"""The `cavity` command: parse, call, print."""

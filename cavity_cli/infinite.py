@@ -1,0 +1,113 @@
+"""Commands for infinite graphs."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import cavity
+from cavity import Experiment, InputError, Scan
+from cavity.files import check_writable, refuse_to_replace
+from cavity.resources import resolve_seed
+from cavity.scans.axes import parse_values
+from cavity.scans.runner import resume_or_start
+from cavity_cli import options as shared
+from cavity_cli.output import show
+
+
+def seed_for_output(experiment: Experiment, solver: Any, options: dict[str, Any]) -> int:
+    """Refuse before running if --out holds something else. A rerun takes the stored seed."""
+    wanted = Scan(experiment, solver.describe(), {}, resolve_seed(options["seed"]))
+    if options["out"] is None:
+        return wanted.seed
+    return resume_or_start(wanted, options["out"], options["force"], options["seed"] is None).seed
+
+
+def _continued(path: Path, options: dict[str, Any]) -> Any:
+    import popdyn
+
+    settings = {"sweeps": None, **shared.population_settings(options)}
+    run = popdyn.load_run(path, threads=options["threads"], **settings)
+    stored = run.experiment.to_dict()
+    stored["assume"] = [f"{name}={value}" for name, value in stored["assume"].items()]
+    repeated = shared.build_experiment(stored | shared.given(options, stored))
+    if repeated != run.experiment or options["seed"] not in (None, run.population.seed):
+        raise InputError(f"{path} holds a population of another experiment or seed")
+    return run
+
+
+@click.command()
+@shared.experiment
+@shared.population
+@click.option("--save-population", type=shared.PATH, help="Keep the population in this HDF5 file.")
+@click.option(
+    "--resume", type=shared.PATH, help="Continue a saved population; --sweeps adds to it."
+)
+@shared.out("Write the result to this HDF5 file.")
+@shared.running
+def solve(**options: Any) -> None:
+    """Solve one experiment on an infinite graph.
+
+    \b
+    Example:
+      cavity solve --graph er:3 --gamma 0.1 --lam 0.2 --dilution 0.5 --seed 1
+    """
+    import popdyn
+
+    out, keep, resume, force = (options[k] for k in ("out", "save_population", "resume", "force"))
+    replaces_itself = bool(keep and resume and keep.resolve() == resume.resolve())
+    if keep:
+        check_writable(keep)
+        if out and keep.resolve() == out.resolve():
+            raise InputError("--out and --save-population name the same file")
+        if keep.exists() and not (force or replaces_itself):
+            raise refuse_to_replace(keep, "would be replaced")
+    if resume:
+        run = _continued(resume, options)
+        seed_for_output(run.experiment, run.solver, {**options, "seed": run.population.seed})
+        result = run.solve(options["progress"])
+    else:
+        experiment = shared.build_experiment(options)
+        solver = popdyn.Solver(**shared.population_settings(options))
+        seed = seed_for_output(experiment, solver, options)
+        if keep:
+            run = popdyn.Run(experiment, solver, seed=seed, threads=options["threads"])
+            result = run.solve(options["progress"])
+        else:
+            result = solver(experiment, seed, options["threads"], options["progress"])
+    show(result, options["as_json"])
+    if keep:
+        run.save(keep, force=True)
+    if out:
+        result.save(out, force)
+
+
+@click.command()
+@shared.experiment
+@click.option(
+    "--vary",
+    multiple=True,
+    required=True,
+    metavar="NAME=RANGE",
+    help="An axis: gamma=0.05:0.9:21, gamma=0.001:0.1:9:log, assume.lam=0.1,0.2; repeatable.",
+)
+@shared.population
+@shared.out("The HDF5 file. It is saved as the scan goes, and the same command resumes it.", True)
+@shared.running
+def scan(**options: Any) -> None:
+    """Solve a grid of experiments: a phase diagram.
+
+    \b
+    Example:
+      cavity scan --dilution 0.5 --vary gamma=0.05:0.9:5 --vary lam=0.05:0.9:5 --out scan.h5
+    """
+    import popdyn
+
+    ranges = shared.assignments("--vary", options["vary"])
+    vary = {name: parse_values(name, text) for name, text in ranges.items()}
+    experiment = shared.build_experiment(
+        options, {name: values[0] for name, values in vary.items()}
+    )
+    solver = popdyn.Solver(**shared.population_settings(options))
+    running = shared.given(options, ("out", "seed", "threads", "force", "progress"))
+    show(cavity.scan(experiment, vary, solver, **running), options["as_json"])

@@ -1,0 +1,57 @@
+"""The command group, and how errors reach the user. Solvers are imported inside commands."""
+
+import errno
+import os
+import signal
+import sys
+from typing import Any
+
+import click
+
+from cavity import InputError, __version__
+from cavity_cli import infinite, stored
+
+
+class _Group(click.Group):
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            return super().invoke(context)
+        except InputError as error:
+            message, status = str(error), 2
+        except MemoryError:
+            message, status = "the run does not fit in the memory that is free", 2
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            message = ": ".join(str(part) for part in (error.filename, error.strerror) if part)
+            status = 1 if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else 2
+        except KeyboardInterrupt:
+            message, status = "interrupted; the same command resumes a scan", 130
+        click.echo(f"Error: {message}", err=True)
+        context.exit(status)
+
+
+@click.group(
+    cls=_Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
+@click.version_option(__version__, prog_name="epicavity")
+def cavity() -> None:
+    """How much of an epidemic can be inferred, on infinite random graphs or on one network.
+
+    \b
+    Example:
+      cavity solve --graph er:3 --gamma 0.1 --lam 0.2 --dilution 0.5
+    """
+
+
+for command in (infinite.solve, infinite.scan, stored.show, stored.plot):
+    cavity.add_command(command)
+
+
+def main() -> None:
+    # A batch system's SIGTERM should save finished points, as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if os.name == "posix":
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+    cavity()

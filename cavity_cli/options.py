@@ -1,0 +1,144 @@
+"""Options that several commands share. An option that is not given is None."""
+
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cavity import Experiment, InputError
+from cavity.model.experiment import canonical
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+PATH = click.Path(path_type=Path)
+
+EXPERIMENT = {
+    "graph": (str, "rr:3, er:3, fat:MEAN,MIN,MAX or degrees:1=0.5,4=0.5.  [default: er:3]"),
+    "horizon": (int, "The last time, T.  [default: 8]"),
+    "gamma": (float, "Probability of being a source."),
+    "lam": (float, "Probability of transmitting in one step."),
+    "mu": (float, "SIR: probability of recovering in one step.  [default: SI]"),
+    "delta": (int, "dSIR: the infectious period.  [default: SI]"),
+    "dilution": (float, "Fraction not tested at random.  [default: 0]"),
+    "test_time": (str, "4, or 2..6 for a uniform range.  [default: T]"),
+    "test": (str, "What a test tells: ever, active or state.  [default: ever]"),
+    "false_rate": (float, "Probability of a wrong result.  [default: 0]"),
+    "symptomatic": (float, "Probability that an infected node is tested for its symptoms."),
+    "sensors": (float, "Fraction that reveal their infection time.  [default: 0]"),
+    "learn": (str, "Learn these, from the assumed values: gamma,lam,mu,false-rate,symptomatic."),
+}
+POPULATION = {
+    "population": (int, "Number of messages.  [default: 10000]"),
+    "precision": (
+        float,
+        "Stop when the errors of mmse and free_energy are below it.  [default: 0.002]",
+    ),
+    "sweeps": (int, "Run exactly this many sweeps instead."),
+    "max_sweeps": (int, "Give up after this many sweeps.  [default: 3000]"),
+    "init": (str, "Start from prior or planted, or compare both.  [default: prior]"),
+    "learn_method": (str, "em or gradient.  [default: em]"),
+}
+
+
+def stack(*decorators: Decorator) -> Decorator:
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def from_table(table: Mapping[str, tuple[Any, str]], *names: str) -> Decorator:
+    chosen = {name: table[name] for name in names or table}
+    return stack(
+        *(click.option(flag(n), type=kind, help=text) for n, (kind, text) in chosen.items())
+    )
+
+
+assume = click.option(
+    "--assume",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Infer with another value than the planted one; repeatable.",
+)
+experiment = stack(from_table(EXPERIMENT), assume)
+population = from_table(POPULATION)
+seed = click.option("--seed", type=int, help="Without it, one is drawn and recorded.")
+threads = click.option("--threads", type=int, help="[default: all cores]")
+progress = click.option(
+    "--progress/--no-progress",
+    default=lambda: sys.stderr.isatty(),
+    help="Show a progress bar.  [default: on a terminal]",
+)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+force = click.option("--force", is_flag=True, help="Replace existing, different output.")
+running = stack(seed, threads, progress, as_json)
+
+
+def out(text: str, required: bool = False) -> Decorator:
+    return stack(click.option("--out", type=PATH, required=required, help=text), force)
+
+
+def given(options: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    return {name: options[name] for name in names if options.get(name) not in (None, ())}
+
+
+def assignments(option: str, texts: Iterable[str]) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not equals:
+            raise InputError(f"{option} {text} is malformed; write NAME=VALUE")
+        if canonical(name) in found:
+            raise InputError(f"{option} names {name} twice")
+        found[canonical(name)] = value.strip()
+    return found
+
+
+def numbers(option: str, texts: Iterable[str]) -> dict[str, float]:
+    found = {}
+    for name, value in assignments(option, texts).items():
+        try:
+            found[name] = float(value)
+        except ValueError:
+            raise InputError(f"{option} {name}={value}: {value!r} is not a number") from None
+    return found
+
+
+def refuse(options: Mapping[str, Any], names: Iterable[str], reason: str) -> None:
+    """An option that would be ignored is an error."""
+    for name in given(options, names):
+        raise InputError(f"{flag(name)} has no effect {reason}")
+
+
+def build_experiment(
+    options: Mapping[str, Any], varied: Mapping[str, float] | None = None
+) -> Experiment:
+    """`varied` holds the first point of a scan, which stands in for missing options."""
+    fields = {
+        **given(options, EXPERIMENT),
+        "assume": numbers("--assume", options.get("assume", ())),
+    }
+    for name, value in (varied or {}).items():
+        if name in EXPERIMENT:
+            fields[name] = value
+        elif name.startswith("assume."):
+            fields["assume"][name.removeprefix("assume.")] = value
+    for name in ("gamma", "lam"):
+        if name not in fields:
+            raise InputError(f"{flag(name)} is required")
+    return Experiment(**fields)
+
+
+def population_settings(options: Mapping[str, Any]) -> dict[str, Any]:
+    if options.get("sweeps") is not None:
+        refuse(options, ["max_sweeps"], "with --sweeps")
+    if not options.get("learn") and not options.get("resume"):
+        refuse(options, ["learn_method"], "without --learn")
+    return given(options, POPULATION)

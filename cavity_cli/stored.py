@@ -1,0 +1,51 @@
+"""Commands that read a stored result."""
+
+from pathlib import Path
+
+import click
+
+import cavity
+from cavity import InputError, Scan
+from cavity_cli import options as shared
+from cavity_cli import output
+
+
+@click.command()
+@click.argument("file", type=shared.PATH)
+@shared.as_json
+@click.option("--csv", "as_csv", is_flag=True, help="Print a row for each point and time.")
+def show(file: Path, as_json: bool, as_csv: bool) -> None:
+    """Print a stored result or scan.
+
+    \b
+    Example:
+      cavity show scan.h5 --csv
+    """
+    if as_json and as_csv:
+        raise InputError("choose one of --json and --csv")
+    if as_csv:
+        click.echo(Scan.load(file).flat_table().to_csv(), nl=False)
+    else:
+        output.show(cavity.load(file), as_json)
+
+
+@click.command()
+@click.argument("file", type=shared.PATH)
+@click.option("--quantity", multiple=True, help="An estimate, or learned.NAME; repeatable.")
+@click.option(
+    "--time", type=int, multiple=True, help="A time to show; repeatable.  [default: 0, T/2, T]"
+)
+@click.option(
+    "--at", multiple=True, metavar="NAME=VALUE", help="Fix an axis of a scan; repeatable."
+)
+@shared.out("The figure: .png, .pdf or .svg.", required=True)
+def plot(
+    file: Path, quantity: tuple[str], time: tuple[int], at: tuple[str], out: Path, force: bool
+) -> None:
+    """Draw a stored result or scan.
+
+    \b
+    Example:
+      cavity plot scan.h5 --quantity mmse --quantity free_energy --out scan.png
+    """
+    cavity.plot(cavity.load(file), quantity, time, shared.numbers("--at", at), out=out, force=force)

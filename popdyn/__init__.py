@@ -1,0 +1,9 @@
+"""Infinite random graphs, by population dynamics."""
+
+from popdyn.checkpoint import load_run
+from popdyn.expand import expand
+from popdyn.population import Population
+from popdyn.run import Run, Solver
+from popdyn.solving import scan, solve
+
+__all__ = ["Population", "Run", "Solver", "expand", "load_run", "scan", "solve"]

@@ -1,0 +1,35 @@
+"""One element of an SI population, in BBM's dense form."""
+
+import numpy as np
+
+from cavity.errors import InputError, whole
+from cavity.kernels import vectors
+from cavity.kernels.laws import Geometric
+from popdyn.population import Population
+
+
+def dense_message(breaks: int, theta: int, rows: np.ndarray, s_ij: int, s_ji: int) -> np.ndarray:
+    """μ′[σ, τ_j, c, t_j] from an element's rows [H, U, H, U, …]."""
+    times = rows.shape[1]
+    mu = np.zeros((3, times, 2, times))
+    for tau_j in range(times):
+        tau_i = min(theta, tau_j + s_ji)
+        row = (breaks & (2 << tau_i) - 1).bit_count()  # a Python integer repeats its sign bit
+        H, U = rows[2 * row : 2 * row + 2]
+        mu[1 + np.sign(tau_i + s_ij - tau_j), tau_j] = U, U + H
+    return mu
+
+
+def expand(population: Population, index: int, s_ij: int, s_ji: int) -> np.ndarray:
+    """Element `index` as the message μ′[σ, τ_j, c, t_j] from i to j (BBM, equation A12).
+
+    s_ij and s_ji are the planted delays to and from the receiver j. Each τ_j has its own
+    normalisation. At t_j = T+1 both c hold the weight of c=1, the only one that is read.
+    """
+    if not isinstance(population.law, Geometric) or population.experiment.recovers:
+        raise InputError("the dense message μ′ is defined for SI only")
+    elements, rows, _ = population.generation
+    element = elements[whole("index", index, 0, population.size - 1)]
+    own = vectors.unpack(rows[int(element["start"]) + 1 :], population.experiment.horizon)
+    delays = whole("s_ij", s_ij, 1), whole("s_ji", s_ji, 1)
+    return dense_message(int(element["breaks"]), int(element["theta"]), own, *delays)

@@ -1,0 +1,139 @@
+"""Measuring a population: draw nodes with all their neighbours, and add up what they believe."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cavity import sums as slot
+from cavity.kernels.counts import last_step_energy, transmissions
+from cavity.kernels.integers import claim
+from cavity.kernels.jit import inlined, kernel
+from cavity.kernels.lanes import full_like, load, prefetch, store
+from cavity.kernels.laws import Law, Work
+from cavity.kernels.node import LN2, believe, infection_times, leave_out
+from cavity.kernels.scores import add, score_node
+from cavity.kernels.vectors import Vectors
+from popdyn.kernels.disorder import BATCH, Batch, Planted, draw, draw_node, pick, stream
+from popdyn.kernels.gather import (
+    FIRST,
+    RATE,
+    STEPS,
+    TIMES,
+    Assumed,
+    gather,
+    prior_susceptible,
+    row_of,
+)
+from popdyn.kernels.update import Generation
+
+
+@inlined
+def measure_node(
+    law: Law,
+    planted: Planted,
+    assumed: Assumed,
+    node: Any,
+    links: np.ndarray,
+    rows: Vectors,
+    delays: Any,
+    work: Work,
+    sums: Vectors,
+    base: int,
+) -> bool:
+    """Add one node to sums[base:]. Returns False if its observations are impossible."""
+    tau, degree, inbox = node.theta, node.degree, law.inbox(rows, work.expanded)
+    outcome = gather(law, planted, assumed, node, links, tau, rows, delays, work)
+    steps = load(assumed.constants, STEPS)
+    successes = shared = failures = zero = full_like(steps, 0.0)
+    Z, power = believe(law, inbox, work, degree, zero + 1.0, zero)
+    if not Z > 0.0:
+        return False
+
+    # F = −ln Z + ½ Σ ln(Z/z), with one logarithm for many edges.
+    free_energy, edges = -math.log(Z) - LN2 * power, 1.0
+    for k in range(degree - 1, -1, -1):
+        z, cavity_power = leave_out(law, inbox, work, degree, k)
+        Z_edge = Z if power == cavity_power else Z * 2.0 ** (power - cavity_power)
+        edges *= Z_edge / z
+        if not 1e-100 < edges < 1e100:
+            free_energy, edges = free_energy + 0.5 * math.log(edges), 1.0
+        at = row_of(law, links[np.uint64(node.first + k)], tau)
+        arrived, together = transmissions(law, inbox, work, k)
+        successes += arrived * (1.0 / Z_edge)
+        shared += together * (1.0 / Z_edge)
+        failures += law.failures(rows, at, work, delays, delays, steps, steps) * (1.0 / Z_edge)
+    free_energy += 0.5 * math.log(edges)
+
+    add(sums, base + slot.FREE_ENERGY, load(assumed.constants, FIRST) * free_energy)
+    add(sums, base + slot.SUCCESSES, successes)
+    add(sums, base + slot.SHARED_SUCCESSES, shared * load(law.ends, 1))
+    add(sums, base + slot.FAILURES, failures)
+    energy = last_step_energy(law, inbox, work, degree, assumed.last_step)
+    add(sums, base + slot.LAST_STEP_ENERGY, energy)
+    for g in range(law.periods()):
+        table = (outcome * law.periods() + g) * assumed.tally_count
+        for tally in range(assumed.tally_count):
+            expected = load(work.belief, g) * load(assumed.tallies, table + tally)
+            add(sums, base + slot.TALLIES + tally, expected)
+    score_node(
+        sums,
+        base,
+        load(assumed.constants, TIMES),
+        infection_times(law, work),
+        law.recoveries(work),
+        prior_susceptible(assumed, node, links, rows),
+        tau,
+        tau + node.period,
+        node.revealed != 0 or assumed.observed[outcome],
+        assumed.recovers,
+    )
+    return True
+
+
+@kernel
+def measure(
+    law: Law,
+    planted: Planted,
+    assumed: Assumed,
+    population: Generation,
+    key: int,
+    blocks: int,
+    next_block: np.ndarray,
+    batch: Batch,
+    work: Work,
+    sums: Vectors,
+    nodes: int,
+) -> bool:
+    """Measure this many nodes, into one set of sums for each block."""
+    elements, rows = population.elements, population.rows
+    slots = len(sums) // blocks
+    delays = law.delays(load(assumed.constants, RATE), work, 0)
+    while True:
+        block = claim(next_block, 1)
+        if block >= blocks:
+            return True
+        state, base = stream(key, block), block * slots
+        for index in range(base, base + slots):
+            store(sums, index, 0.0)
+        members = (nodes - block + blocks - 1) // blocks
+        for done in range(0, members, BATCH):
+            count, links = min(BATCH, members - done), 0
+            for n in range(count):
+                state, for_degree, for_source = draw(state)
+                degree = pick(planted.degrees, for_degree)
+                source = for_source < planted.gamma * 2.0**32
+                state = draw_node(state, planted, elements, batch, n, links, degree, source)
+                for k in range(links, links + degree):
+                    link = batch.links[np.uint64(k)]
+                    row = row_of(law, link, batch.nodes[np.uint64(n)].theta)
+                    prefetch(rows, link.start)
+                    for vector in range(law.size()):
+                        prefetch(rows, row + vector)
+                links += degree
+            for n in range(count):
+                node = batch.nodes[np.uint64(n)]
+                if not measure_node(
+                    law, planted, assumed, node, batch.links, rows, delays, work, sums, base
+                ):
+                    return False

@@ -1,0 +1,188 @@
+"""A population of messages, and its sweeps."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from cavity import sums as slot
+from cavity.errors import ImpossibleError, one_of, whole
+from cavity.estimators import total_energy
+from cavity.kernels import vectors
+from cavity.kernels.tables import message_law, work_bytes, work_space
+from cavity.model.experiment import Experiment
+from cavity.model.parameters import Parameters
+from cavity.resources import Team, derive_seed, require_memory, resolve_seed
+from popdyn.kernels.disorder import BATCH, ELEMENT, LINK, NODE, Batch
+from popdyn.kernels.measure import measure
+from popdyn.kernels.update import Generation, update
+from popdyn.tables import assumed_tables, planted_tables
+
+MIN_SIZE = 10
+STARTS = ("prior", "planted")
+
+
+def _worst_case_vectors(experiment: Experiment, size: int) -> int:
+    law = message_law(experiment.assumed, experiment.horizon)
+    return size * (1 + law.size() * (experiment.horizon + 1))
+
+
+def bytes_needed(experiment: Experiment, size: int, threads: int) -> int:
+    """An upper bound. Pages of rows that are never written cost nothing."""
+    horizon, degree = experiment.horizon, len(experiment.graph.probabilities)
+    law, vector = message_law(experiment.assumed, horizon), 8 * vectors.width_for(horizon)
+    tables = 30 * len(experiment.testing.observed) * law.periods() * vector
+    scratch = work_bytes(law, horizon, degree) + BATCH * degree * LINK.itemsize
+    generation = _worst_case_vectors(experiment, size) * vector + size * ELEMENT.itemsize
+    return 2 * generation + threads * scratch + tables
+
+
+class Population:
+    """The messages of an infinite graph, sampled.
+
+    `init="prior"` starts from the fixed point without observations, and `init="planted"` from the
+    one with every time observed. One seed gives the same numbers on any number of threads.
+    """
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        size: int = 10_000,
+        *,
+        seed: int | None = None,
+        init: str = "prior",
+        threads: int | None = None,
+    ) -> None:
+        self.experiment, self.seed = experiment, resolve_seed(seed)
+        self.size = whole("population", size, MIN_SIZE)
+        self.init = one_of("init", init, STARTS)
+        self._team = Team(threads)
+        require_memory(
+            bytes_needed(experiment, self.size, self._team.size),
+            f"a population of {self.size:,} at horizon {experiment.horizon}",
+            "use a smaller population or horizon",
+        )
+        whole("population × horizon", _worst_case_vectors(experiment, self.size), 0, 2**32 - 1)
+        self.sweeps = 0
+        self._key = derive_seed(self.seed)
+        self._blocks = min(-(-self.size // (4 * BATCH)), 256)
+        self._planted = planted_tables(experiment)
+        self.assume(experiment.assumed)
+        self._allocate()
+        self._started = False
+
+    def assume(self, assumed: Parameters) -> None:
+        """Infer with these parameters from the next sweep on."""
+        self.assumed = assumed
+        self.law = message_law(assumed, self.experiment.horizon)
+        self._assumed = assumed_tables(self.experiment, assumed)
+
+    def _allocate(self) -> None:
+        horizon, degree = self.experiment.horizon, len(self.experiment.graph.probabilities)
+        self._current, self._spare = (
+            Generation(
+                np.zeros(self.size, ELEMENT),
+                vectors.zeros(_worst_case_vectors(self.experiment, self.size) + 8, horizon),
+                np.zeros(1, np.int64),
+            )
+            for _ in range(2)
+        )
+        self._scratch = [
+            (
+                Batch(np.zeros(BATCH, NODE), np.zeros(BATCH * degree, LINK)),
+                work_space(self.law, horizon, degree),
+            )
+            for _ in range(self._team.size)
+        ]
+        self._sums = vectors.zeros(self._blocks * slot.count(horizon), horizon)
+
+    @property
+    def generation(self) -> Generation:
+        """The present elements. The start is built on first use."""
+        if not self._started:
+            self._started = True
+            self._start()
+        return self._current
+
+    def _start(self) -> None:
+        """Both starts are exact after T+2 sweeps, since nothing acts further than T steps away."""
+        horizon, informed = self.experiment.horizon, self.init == "planted"
+        blind = self.experiment.replace(
+            dilution=1, symptomatic=0, sensors=int(informed), assume={}, learn=()
+        )
+        unbiased = {**vars(self.assumed), "symptomatic": 0.0}
+        tables = self._planted, self._assumed
+        self._planted = planted_tables(blind, reveal_periods=informed)
+        self._assumed = assumed_tables(blind, Parameters(**unbiased))
+        # Every element first points at the message of a node that never transmits.
+        self._current.elements["theta"] = horizon + 1
+        self._current.rows["lanes"][[0, 2]] = 1.0
+        self.sweeps = -(horizon + 2)
+        while self.sweeps < 0:
+            self.sweep()
+        self._planted, self._assumed = tables
+
+    def _run(self, updating: bool, nodes: int) -> None:
+        """Both kernels only read the present generation, so one round of threads serves both."""
+        shared = self.law, self._planted, self._assumed, self.generation
+        key = self._key + 2 * (self.sweeps + 256)
+        updated, measured = np.zeros((2, 16), np.int64)
+        self._spare.used[0] = 0
+
+        def work(member: int) -> bool:
+            scratch, blocks = self._scratch[member], self._blocks
+            if updating and not update(*shared, self._spare, key, blocks, updated, *scratch):
+                return False
+            arguments: Any = key + 1, blocks, measured, *scratch, self._sums, nodes
+            return nodes == 0 or measure(*shared, *arguments)
+
+        if not all(self._team.run(work)):
+            raise ImpossibleError(
+                "the planted trajectory is impossible under the assumed model, so it is no start"
+                if self.sweeps < 0
+                else "the observations are impossible under the assumed model: an assumed "
+                "parameter rules out something that the planted epidemic or its tests do"
+            )
+        if updating:
+            self._current, self._spare = self._spare, self._current
+            self.sweeps += 1
+
+    def sweep(self) -> None:
+        """Replace every element."""
+        self._run(updating=True, nodes=0)
+
+    def measure(self, then_sweep: bool = False, nodes: int | None = None) -> np.ndarray:
+        """Averages over fresh nodes (by default `size`), as [slot, t] of cavity/sums.py."""
+        nodes = nodes or self.size
+        self._run(updating=then_sweep, nodes=nodes)
+        horizon = self.experiment.horizon
+        by_block = self._sums["lanes"].reshape(self._blocks, slot.count(horizon), -1)
+        sums = by_block.sum(axis=0)[:, : horizon + 2] / nodes
+        sums[slot.ENERGY, 0] = total_energy(sums, self.assumed)
+        return sums
+
+    def packed(self) -> tuple[np.ndarray, np.ndarray]:
+        """Copies of the elements and their vectors [vector, t], in the elements' order."""
+        elements, rows, used = self.generation
+        by_start = np.argsort(elements["start"])
+        lengths = np.empty(self.size, np.int64)
+        lengths[by_start] = np.diff(elements["start"][by_start], append=used[0])
+        starts = np.cumsum(lengths) - lengths
+        order = np.arange(used[0]) + np.repeat(elements["start"] - starts, lengths)
+        elements = elements.copy()
+        elements["start"] = starts
+        return elements, vectors.unpack(rows, self.experiment.horizon)[order]
+
+    def restore(self, elements: np.ndarray, rows: np.ndarray, sweeps: int) -> None:
+        """Take over what `packed` returned."""
+        self._current.elements[:] = elements
+        vectors.unpack(self._current.rows, self.experiment.horizon)[: len(rows)] = rows
+        self._current.used[0], self.sweeps, self._started = len(rows), sweeps, True
+
+    def copy(self, threads: int | None = None) -> "Population":
+        """A twin that will draw the same disorder."""
+        twin = copy.copy(self)
+        twin._team = Team(threads or self._team.size)
+        twin._allocate()
+        twin.restore(*self.packed(), self.sweeps)
+        return twin

@@ -1,0 +1,146 @@
+"""One run of population dynamics: sweep, measure, learn, and stop when it is precise."""
+
+import dataclasses
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from cavity import sums as slot
+from cavity.errors import one_of, positive, whole
+from cavity.estimators import estimate_all
+from cavity.learning import METHODS
+from cavity.model.experiment import Experiment
+from cavity.progress import progress_bar
+from cavity.resources import derive_seed, require_memory
+from cavity.results import Result
+from popdyn.convergence import SHORTEST_WINDOW, judge, least_burn_in
+from popdyn.learner import Conclusion, Learner
+from popdyn.population import MIN_SIZE, STARTS, Population, bytes_needed
+from popdyn.starts import compare_starts
+
+LEARNING_SAMPLES = 4  # nodes measured per element: a flat likelihood magnifies their noise
+PATIENCE = 250  # sweeps after which an oscillation or a broken identity is final
+
+
+@dataclass(frozen=True)
+class Solver:
+    """The settings of population dynamics; `solve` describes them. A scan takes it."""
+
+    name: ClassVar[str] = "population"
+
+    population: int = 10_000
+    precision: float = 0.002
+    sweeps: int | None = None
+    max_sweeps: int = 3000
+    init: str = "prior"
+    learn_method: str = "em"
+
+    def __post_init__(self) -> None:
+        self.__dict__.update(
+            population=whole("population", self.population, MIN_SIZE),
+            precision=positive("precision", self.precision),
+            sweeps=None if self.sweeps is None else whole("sweeps", self.sweeps, 1),
+            max_sweeps=whole("max-sweeps", self.max_sweeps, 1),
+        )
+        one_of("init", self.init, (*STARTS, "both"))
+        one_of("learn-method", self.learn_method, METHODS)
+
+    def describe(self) -> dict[str, Any]:
+        return {"name": self.name, **dataclasses.asdict(self)}
+
+    def memory(self, experiment: Experiment) -> float:
+        """The most bytes that one run can take."""
+        measurement = 8 * slot.count(experiment.horizon) * (experiment.horizon + 2)
+        history = 4 * measurement * (self.sweeps or self.max_sweeps)
+        return bytes_needed(experiment, self.population, 1) + history
+
+    def __call__(
+        self, experiment: Experiment, seed: int | None, threads: int | None, progress: bool = False
+    ) -> Result:
+        if self.init != "both":
+            return Run(experiment, self, seed=seed, threads=threads).solve(progress)
+        prior = dataclasses.replace(self, init="prior")(experiment, seed, threads, progress)
+        planted = dataclasses.replace(self, init="planted")
+        other_seed = derive_seed(prior.seed, 2)
+        return compare_starts(prior, planted(experiment, other_seed, threads, progress))
+
+
+class Run:
+    """A population with its history. It can be advanced, saved, loaded and advanced further."""
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        solver: Solver | None = None,
+        *,
+        seed: int | None = None,
+        threads: int | None = None,
+    ) -> None:
+        self.experiment, self.solver, self.threads = experiment, solver or Solver(), threads
+        require_memory(
+            self.solver.memory(experiment),
+            f"a population of {self.solver.population:,} at horizon {experiment.horizon}",
+            "use a smaller population or horizon, or fewer sweeps",
+        )
+        self.population = Population(
+            experiment, self.solver.population, seed=seed, init=self.solver.init, threads=threads
+        )
+        self._nodes = self.population.size * (LEARNING_SAMPLES if experiment.learn else 1)
+        self.series: list[np.ndarray] = []
+        self.learner = Learner(self.population, self.solver.learn_method, threads)
+
+    def advance(self, sweeps: int = 1) -> None:
+        for _ in range(sweeps):
+            self.series.append(self.population.measure(then_sweep=True, nodes=self._nodes))
+            self.learner.step(self.series)
+
+    def solve(self, progress: bool = False) -> Result:
+        """Advance by the solver's `sweeps`, or else until its precision or its limit."""
+        fixed, done = self.solver.sweeps, len(self.series)
+        last = done + (fixed or self.solver.max_sweeps)
+        check = max(done + 1, least_burn_in(self.experiment.horizon) + 2 * SHORTEST_WINDOW)
+        with progress_bar(progress, fixed, "sweep") as bar:
+            while len(self.series) < last:
+                self.advance()
+                bar.update()
+                if not fixed and len(self.series) == check:
+                    verdict = self._judge().verdict
+                    if verdict.status in ("converged", "unidentifiable"):
+                        break
+                    if verdict.status != "out_of_sweeps" and check >= PATIENCE:
+                        break
+                    check += check // 5
+        return self.result()
+
+    def _judge(self) -> Conclusion:
+        series, precision = np.array(self.series), self.solver.precision
+        settled = self.learner.last_jump
+        verdict = judge(series, settled, self.experiment, self.population.size, precision)
+        return self.learner.conclude(series, verdict, precision)
+
+    def result(self) -> Result:
+        whole("the number of sweeps so far", len(self.series), 1)
+        verdict, window, learned = self._judge()
+        notes = [verdict.note] if verdict.note else []
+        if self.experiment.assumed.infectivity is not None:
+            notes.append("energy and entropy are not computed for an infectivity profile")
+        return Result(
+            self.experiment,
+            self.solver.describe(),
+            self.population.seed,
+            verdict.status,
+            len(self.series),
+            estimate_all(window, self.experiment, self._nodes),
+            learned,
+            dict(zip(self.experiment.learn, np.array(self.learner.path[:-1]).T, strict=True)),
+            tuple(notes),
+            {"burn_in": verdict.burn_in},
+        )
+
+    def save(self, path: str | Path, force: bool = False) -> None:
+        """Write the population and its history; `load_run` continues exactly as this run would."""
+        from popdyn.checkpoint import save_run
+
+        save_run(self, Path(path), force)

@@ -1,0 +1,71 @@
+"""Run the population kernels from bare leaves, and record the finite tree behind each element."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+import popdyn
+from popdyn.kernels.disorder import BATCH, ELEMENT, NEVER
+
+
+@dataclass(eq=False)
+class TreeNode:
+    source: bool
+    period: int
+    pattern: int
+    revealed: bool
+    children: list = field(default_factory=list)  # (node, delay from it, delay to it)
+
+    def size(self):
+        return 1 + sum(child.size() for child, _, _ in self.children)
+
+
+class Tracer:
+    def __init__(self, experiment, seed):
+        # One batch holds the whole population, so its disorder stays in the scratch space.
+        self.population = popdyn.Population(experiment, BATCH, seed=seed, threads=1)
+        elements = np.zeros(BATCH, ELEMENT)
+        elements["theta"] = experiment.horizon + 1
+        silent = np.zeros((5, experiment.horizon + 2))
+        silent[[0, 2]] = 1
+        self.population.restore(elements, silent, 0)
+        self.trees = {0: None}
+
+    def _drawn(self, count):
+        nodes, links = self.population._scratch[0][0]
+        for node in nodes[:count]:
+            tree = TreeNode(node["theta"] == 0, node["period"], node["pattern"], node["revealed"])
+            for link in links[node["first"] : node["first"] + node["degree"]]:
+                if child := self.trees[link["start"]]:
+                    tree.children.append((child, int(link["inward"]), int(link["outward"])))
+            yield tree
+
+    def sweep(self):
+        self.population.sweep()
+        starts = self.population.generation.elements["start"]
+        self.trees = dict(zip(starts, list(self._drawn(BATCH)), strict=True))
+
+    def measure_one(self):
+        """A fresh root and its measurement."""
+        self.population.sweeps += 1  # another random stream
+        sums = self.population.measure(nodes=1)
+        return next(self._drawn(1)), sums
+
+
+def flatten(root):
+    """The tree's nodes, root first, and its delays {(sender, receiver): s}."""
+    nodes, delays = [root], {}
+    for parent, node in enumerate(nodes):
+        for child, inward, outward in node.children:
+            delays[len(nodes), parent], delays[parent, len(nodes)] = inward, outward
+            nodes.append(child)
+    return nodes, delays
+
+
+def planted_times(nodes, delays, horizon):
+    times = [0 if node.source else horizon + 1 for node in nodes]
+    for _ in nodes:
+        for (sender, receiver), delay in delays.items():
+            if delay != NEVER:
+                times[receiver] = min(times[receiver], times[sender] + delay)
+    return times

@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+
+import popdyn
+from cavity import Estimate, Experiment, prior_curve
+from cavity import sums as slot
+from cavity.learning import expected_counts, gradient, values_of, with_values
+from cavity.uncertainty import standard_error
+from tests.oracles.agreement import assert_close
+
+FROM_HALF = {"gamma": 0.1, "lam": 0.2, "assume": {"gamma": 0.5, "lam": 0.5}, "learn": "gamma,lam"}
+
+
+@pytest.mark.parametrize(
+    ("changes", "sweeps", "method"),
+    [
+        ({"test_time": "0..8"}, 50, "em"),
+        ({"dilution": 0.5}, 150, "em"),
+        ({"test_time": "0..8"}, 100, "gradient"),
+    ],
+)
+def test_gamma_and_lam_from_one_half(changes, sweeps, method):
+    result = popdyn.solve(
+        Experiment(**FROM_HALF, **changes), sweeps=sweeps, seed=1, learn_method=method
+    )
+    assert result.learned["gamma"].value == pytest.approx(0.1, abs=0.005)
+    assert result.learned["lam"].value == pytest.approx(0.2, abs=0.01)
+    assert result.path["gamma"][0] == 0.5
+    assert len(result.path["lam"]) == sweeps
+    assert_close(result["infected_inferred"], prior_curve(result.experiment))
+
+
+@pytest.mark.parametrize(
+    "recovery", [{}, {"mu": 0.3}, {"delta": 2}, {"infectivity": [0.5, 1, 0.3]}], ids=str
+)
+def test_gradients_equal_finite_differences_of_the_free_energy(recovery):
+    names = ("gamma", "lam", *({"mu"} & set(recovery)), "false_rate", "symptomatic")
+    experiment = Experiment(
+        horizon=4, gamma=0.2, lam=0.3, dilution=0.5, false_rate=0.1, symptomatic=0.4, test="state",
+        test_time="1..4", learn=names, **recovery,
+    )  # fmt: skip
+
+    def series_at(values):
+        population = popdyn.Population(experiment, 1500, seed=1, threads=1)
+        population.assume(with_values(experiment.assumed, names, values))
+        return np.array([population.measure(then_sweep=True) for _ in range(75)])[15:]
+
+    for index, direction in enumerate(np.eye(len(names))):
+        values, shift = values_of(experiment.planted, names) + 0.3 * direction, 1e-5 * direction
+        analytic = gradient(values, expected_counts(series_at(values), names))
+        rise = series_at(values + shift) - series_at(values - shift)
+        gap = analytic[:, index] + rise[:, slot.FREE_ENERGY, 0] / 2e-5
+        assert_close(Estimate(gap.mean(), standard_error(gap)), 0)
+        assert abs(analytic[:, index].mean()) > 5 * standard_error(gap)
+
+
+def test_recovery_and_false_rate_are_learned():
+    experiment = Experiment(
+        horizon=4, gamma=0.2, lam=0.4, mu=0.3, false_rate=0.1, test="state", test_time="0..4",
+        assume={"mu": 0.6, "false_rate": 0}, learn=["mu", "false-rate"],
+    )  # fmt: skip
+    result = popdyn.solve(experiment, population=3000, precision=0.005, seed=1)
+    assert result.converged
+    assert_close(result.learned["mu"], 0.3)
+    assert_close(result.learned["false_rate"], 0.1)
+
+
+@pytest.mark.parametrize(
+    ("changes", "unknown"),
+    [
+        ({"dilution": 1}, ["gamma", "lam"]),
+        ({"test_time": 0}, ["lam"]),
+        ({"test_time": 0, "false_rate": 0.1, "learn": "gamma,false_rate"}, ["gamma", "false_rate"]),
+    ],
+    ids=str,
+)
+def test_what_cannot_be_identified_is_not_reported_as_learned(changes, unknown):
+    experiment = Experiment(**{**FROM_HALF, "horizon": 3, **changes})
+    result = popdyn.solve(experiment, population=1000, seed=1)
+    assert result.status == "unidentifiable"
+    assert [name for name, each in result.learned.items() if each.value is None] == unknown
