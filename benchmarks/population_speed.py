@@ -2,6 +2,7 @@
 
 import functools
 import resource
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from dense import DensePopulation
@@ -32,7 +33,7 @@ def whole_sweep(population):
 
 def against_dense(horizon):
     case = experiment(horizon)
-    dense, one, two = DensePopulation(case, SIZE), warmed(case), warmed(case, threads=2)
+    dense, one = DensePopulation(case, SIZE), warmed(case)
     for _ in range(horizon + 8):
         dense.sweep()
     mmse = dense.measure_and_sweep()[horizon // 2]
@@ -44,19 +45,34 @@ def against_dense(horizon):
         "update": (one.sweep, 20),
         "dense sweep": (dense.measure_and_sweep, 1),
         "sweep": (whole_sweep(one), 10),
-        "two cores": (whole_sweep(two), 10),
         "copy": (lambda: np.copyto(target, source), 10),
     }
     t = race(contestants, rounds=40 if horizon <= 8 else 10)
     print(f"T={horizon} (dense MMSE at T/2: {mmse:.3f})")
     for ours, theirs in (("update", "dense"), ("sweep", "dense sweep")):
-        print(
-            f"  {ours}: {t[ours] / SIZE * 1e9:.0f} ns against {t[theirs] / SIZE * 1e9:.0f} ns, {t[theirs] / t[ours]:.0f}×"
-        )
-    print(f"  two cores: {t['sweep'] / t['two cores']:.2f}×")
+        fast, slow = t[ours] / SIZE * 1e9, t[theirs] / SIZE * 1e9
+        print(f"  {ours}: {fast:.0f} ns against {slow:.0f} ns, {slow / fast:.0f}×")
     print(
         f"  update: {t['update'] / t['copy']:.1f}× a plain copy of {traffic / SIZE:.0f} bytes each"
     )
+
+
+def two_cores(horizon):
+    """Two independent runs, as in a scan, show what the machine allows."""
+    one, other, two = (warmed(experiment(horizon), threads=threads) for threads in (1, 1, 2))
+
+    def run(population):
+        for _ in range(30):
+            population.measure(then_sweep=True)
+
+    with ThreadPoolExecutor(2) as pool:
+        contestants = {
+            "one": (lambda: run(one), 1),
+            "two": (lambda: run(two), 1),
+            "pair": (lambda: list(pool.map(run, (one, other))), 1),
+        }
+        t = race(contestants, rounds=200 // horizon)
+    print(f"  two cores: {t['one'] / t['two']:.2f}×; on two runs: {2 * t['one'] / t['pair']:.2f}×")
 
 
 def relative(title, populations, rounds=15):
@@ -73,6 +89,7 @@ if __name__ == "__main__":
     del sizes
     for horizon in (8, 32):
         against_dense(horizon)
+        two_cores(horizon)
     relative("update by horizon", {f"T={T}": warmed(experiment(T)) for T in (8, 16, 32, 64)})
     dynamics = {"SI": {}, **{f"Δ={d}": {"delta": d} for d in (1, 2, 4, 8)}, "μ=0.3": {"mu": 0.3}}
     relative(

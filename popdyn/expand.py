@@ -5,16 +5,19 @@ import numpy as np
 from cavity.errors import InputError, whole
 from cavity.kernels import vectors
 from cavity.kernels.laws import Geometric
+from popdyn.kernels.disorder import LAST_BIT
 from popdyn.population import Population
 
 
 def dense_message(breaks: int, theta: int, rows: np.ndarray, s_ij: int, s_ji: int) -> np.ndarray:
     """μ′[σ, τ_j, c, t_j] from an element's rows [H, U, H, U, …]."""
     times = rows.shape[1]
+    base = max(0, times - 1 - LAST_BIT)
     mu = np.zeros((3, times, 2, times))
     for tau_j in range(times):
         tau_i = min(theta, tau_j + s_ji)
-        row = (breaks & (2 << tau_i) - 1).bit_count()  # a Python integer repeats its sign bit
+        bits = (max(0, tau - base) for tau in range(2, tau_i + 1))
+        row = sum(breaks >> bit & 1 for bit in bits)
         H, U = rows[2 * row : 2 * row + 2]
         mu[1 + np.sign(tau_i + s_ij - tau_j), tau_j] = U, U + H
     return mu

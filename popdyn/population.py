@@ -1,7 +1,7 @@
 """A population of messages, and its sweeps."""
 
 import copy
-from typing import Any
+import itertools
 
 import numpy as np
 
@@ -122,19 +122,23 @@ class Population:
             self.sweep()
         self._planted, self._assumed = tables
 
-    def _run(self, updating: bool, nodes: int) -> None:
+    def _run(self, updating: bool, nodes: int) -> list[np.ndarray]:
         """Both kernels only read the present generation, so one round of threads serves both."""
         shared = self.law, self._planted, self._assumed, self.generation
-        key = self._key + 2 * (self.sweeps + 256)
+        key, blocks = self._key + 2 * (self.sweeps + 256), self._blocks
         updated, measured = np.zeros((2, 16), np.int64)
         self._spare.used[0] = 0
+        sums, finished = [], itertools.count(1)
 
         def work(member: int) -> bool:
-            scratch, blocks = self._scratch[member], self._blocks
-            if updating and not update(*shared, self._spare, key, blocks, updated, *scratch):
-                return False
-            arguments: Any = key + 1, blocks, measured, *scratch, self._sums, nodes
-            return nodes == 0 or measure(*shared, *arguments)
+            batch, space = self._scratch[member]
+            if nodes:
+                if not measure(*shared, key + 1, blocks, measured, batch, space, self._sums, nodes):
+                    return False
+                # The last to finish adds the blocks up, in a fixed order, while the others update.
+                if next(finished) == self._team.size:
+                    sums.append(self._averaged(nodes))
+            return not updating or update(*shared, self._spare, key, blocks, updated, batch, space)
 
         if not all(self._team.run(work)):
             raise ImpossibleError(
@@ -146,6 +150,7 @@ class Population:
         if updating:
             self._current, self._spare = self._spare, self._current
             self.sweeps += 1
+        return sums
 
     def sweep(self) -> None:
         """Replace every element."""
@@ -153,8 +158,9 @@ class Population:
 
     def measure(self, then_sweep: bool = False, nodes: int | None = None) -> np.ndarray:
         """Averages over fresh nodes (by default `size`), as [slot, t] of cavity/sums.py."""
-        nodes = nodes or self.size
-        self._run(updating=then_sweep, nodes=nodes)
+        return self._run(then_sweep, nodes or self.size)[0]
+
+    def _averaged(self, nodes: int) -> np.ndarray:
         horizon = self.experiment.horizon
         by_block = self._sums["lanes"].reshape(self._blocks, slot.count(horizon), -1)
         sums = by_block.sum(axis=0)[:, : horizon + 2] / nodes

@@ -30,11 +30,13 @@ def planted_tables(experiment: Experiment, reveal_periods: bool = False) -> Plan
     horizon, planted = experiment.horizon, experiment.planted
     chances, outcomes = experiment.testing.patterns(planted)
     changes = outcomes[..., 1:] != outcomes[..., :-1]
-    bits = 1 << np.minimum(np.arange(1, horizon + 2), LAST_BIT)
+    base = max(0, horizon + 1 - LAST_BIT)
+    bits = 1 << np.maximum(np.arange(1, horizon + 2) - base, 0)
     cumulative = np.cumsum(experiment.graph.excess)
     cumulative[-1] = np.inf
     return Planted(
         horizon,
+        base,
         planted.gamma,
         experiment.sensors,
         reveal_periods,

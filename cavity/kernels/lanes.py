@@ -140,18 +140,6 @@ def store(typing: Any, vectors: Any, index: Any, x: Any) -> Any:
 
 
 @intrinsic
-def prefetch(typing: Any, vectors: Any, index: Any) -> Any:
-    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointer = ir.IntType(8).as_pointer()
-        shape = ir.FunctionType(ir.VoidType(), [pointer, _I32, _I32, _I32])
-        hint = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
-        for address in _addresses(context, builder, signature, values):
-            builder.call(hint, [builder.bitcast(address, pointer), _I32(0), _I32(3), _I32(1)])
-
-    return types.void(vectors, index), codegen
-
-
-@intrinsic
 def full_like(typing: Any, x: Any, number: Any) -> Any:
     return _lanewise(lambda builder, _, filled: filled, x, number)
 

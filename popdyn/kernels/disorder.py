@@ -3,20 +3,21 @@
 Random streams are keyed by (seed, sweep, block), so no number depends on the thread count.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cavity.kernels.integers import count_ones
 from cavity.kernels.jit import inlined
+from cavity.kernels.machine import count_ones, lowest_one, prefetch
 
 BATCH = 64
 NEVER = 255  # a delay that outlasts the sender's infectious period
-LAST_BIT = 63
+LAST_BIT = 62
 LOW_32 = 0xFFFFFFFF
 
 # θ, the planted infectious period, where the element's vectors start, and a bit for each planted
-# time τ whose row differs from that of τ−1. The last bit gives every later τ its own row.
+# time τ whose row differs from that of τ−1. Bit b stands for τ = base + b. The base is 0 unless
+# the horizon outgrows the word; then bit 0 gives every τ up to the base its own row.
 ELEMENT = np.dtype(
     [("breaks", np.int64), ("start", np.uint32), ("theta", np.uint8), ("period", np.uint8)],
     align=True,
@@ -34,6 +35,7 @@ class Planted(NamedTuple):
     """The laws that disorder is drawn from. Arrays without a comment are alias tables."""
 
     horizon: int
+    base: int
     gamma: float
     sensors: float
     reveal_periods: bool  # sensors tell the infectious period too
@@ -81,15 +83,24 @@ def pick(table: np.ndarray, uniform: int) -> int:
 
 
 @inlined
-def bits_up_to(tau: int) -> int:
-    return ~(-2 << min(tau, LAST_BIT))
+def bits_up_to(bit: int) -> int:
+    return ~(-2 << min(max(bit, 0), LAST_BIT))
 
 
 @inlined
-def row_index(breaks: int, theta: int, tau: int) -> int:
+def row_index(breaks: int, theta: int, tau: int, base: int) -> int:
     """Which of an element's stored rows is that of planted time min(θ, τ)."""
-    beyond = max(0, min(tau, theta) - LAST_BIT) & (breaks >> LAST_BIT)
-    return count_ones(breaks & bits_up_to(tau)) + beyond
+    early = max(0, min(tau, theta, base) - 1) * (breaks & 1) if base else 0
+    return early + count_ones(breaks & bits_up_to(tau - base) & ~1)
+
+
+@inlined
+def next_row_time(breaks: int, theta: int, tau: int, base: int) -> int:
+    """The first planted time after τ with a row of its own, or θ+1."""
+    if tau < base and breaks & 1:
+        return tau + 1
+    later = breaks & ~bits_up_to(tau - base)
+    return base + lowest_one(later) if later else theta + 1
 
 
 @inlined
@@ -103,27 +114,38 @@ def draw_node(
     degree: int,
     source: bool,
 ) -> np.uint64:
-    """Fill batch.nodes[n], and its links from `first` on."""
+    """Draw batch.nodes[n], and its links from `first` on. `plant` completes them."""
     state, for_pattern, for_sensor = draw(state)
     state, for_period, _ = draw(state)
     pattern, period = pick(planted.patterns, for_pattern), pick(planted.periods, for_period)
     revealed = for_sensor < planted.sensors * 2.0**32
-    breaks = -1 if revealed else planted.breaks[np.uint64(pattern), np.uint64(period)]
-    theta = 0 if source else planted.horizon + 1
+    node = batch.nodes[np.uint64(n)]
+    node.degree, node.first, node.theta = degree, first, 0 if source else planted.horizon + 1
+    node.period, node.pattern, node.revealed = period, pattern, revealed
+    node.breaks = -1 if revealed else planted.breaks[np.uint64(pattern), np.uint64(period)]
     for k in range(first, first + degree):
         state, high, low = draw(state)
-        element = elements[np.uint64((high * len(elements) + ((low * len(elements)) >> 32)) >> 32)]
+        index = (high * len(elements) + ((low * len(elements)) >> 32)) >> 32
+        prefetch(elements, index, 0)
         state, for_inward, for_outward = draw(state)
         inward, outward = pick(planted.delays, for_inward), pick(planted.delays, for_outward)
-        inward = inward if inward <= element.period else NEVER
-        theta = min(theta, element.theta + inward)
-        outward = outward if outward <= period else NEVER
-        breaks |= element.breaks >> min(outward, LAST_BIT)
         link = batch.links[np.uint64(k)]
-        link.start, link.breaks = element.start, element.breaks
-        link.theta, link.inward, link.outward = element.theta, inward, outward
-    node = batch.nodes[np.uint64(n)]
-    node.degree, node.first, node.theta = degree, first, theta
-    node.period, node.pattern, node.revealed = period, pattern, revealed
-    node.breaks = breaks & bits_up_to(theta) & ~3
+        link.start, link.inward = index, inward
+        link.outward = outward if outward <= period else NEVER
     return state
+
+
+@inlined
+def plant(elements: np.ndarray, node: Any, links: np.ndarray, base: int) -> None:
+    """Read the elements that a node drew, and find its θ and the planted times that matter."""
+    theta, breaks = node.theta, node.breaks
+    for k in range(node.first, node.first + node.degree):
+        link = links[np.uint64(k)]
+        element = elements[np.uint64(link.start)]
+        link.start, link.breaks, link.theta = element.start, element.breaks, element.theta
+        link.inward = link.inward if link.inward <= element.period else NEVER
+        theta = min(theta, element.theta + link.inward)
+        breaks |= element.breaks >> min(link.outward, LAST_BIT + 1)
+        if base and element.breaks & bits_up_to(link.outward):
+            breaks |= 1
+    node.theta, node.breaks = theta, breaks & bits_up_to(theta - base) & (-1 if base else ~3)

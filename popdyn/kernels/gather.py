@@ -30,8 +30,10 @@ class Assumed(NamedTuple):
 
 
 @inlined
-def row_of(law: Law, link: Any, tau: int) -> int:
-    return link.start + 1 + law.size() * row_index(link.breaks, link.theta, tau + link.outward)
+def row_of(law: Law, planted: Planted, link: Any, tau: int) -> int:
+    """Where a neighbour's message lies, when this node's planted time is τ."""
+    index = row_index(link.breaks, link.theta, tau + link.outward, planted.base)
+    return link.start + 1 + law.size() * index
 
 
 @inlined
@@ -57,7 +59,9 @@ def gather(
                 w *= 0.0
         store(work.w, g, w)
     for k in range(node.degree):
-        law.receive(rows, row_of(law, links[np.uint64(node.first + k)], tau), delays, work, k)
+        law.receive(
+            rows, row_of(law, planted, links[np.uint64(node.first + k)], tau), delays, work, k
+        )
     return outcome
 
 

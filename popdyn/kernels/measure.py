@@ -7,14 +7,14 @@ import numpy as np
 
 from cavity import sums as slot
 from cavity.kernels.counts import last_step_energy, transmissions
-from cavity.kernels.integers import claim
 from cavity.kernels.jit import inlined, kernel
-from cavity.kernels.lanes import full_like, load, prefetch, store
+from cavity.kernels.lanes import full_like, load, store
 from cavity.kernels.laws import Law, Work
+from cavity.kernels.machine import claim, fetch_ahead
 from cavity.kernels.node import LN2, believe, infection_times, leave_out
 from cavity.kernels.scores import add, score_node
 from cavity.kernels.vectors import Vectors
-from popdyn.kernels.disorder import BATCH, Batch, Planted, draw, draw_node, pick, stream
+from popdyn.kernels.disorder import BATCH, Batch, Planted, draw, draw_node, pick, plant, stream
 from popdyn.kernels.gather import (
     FIRST,
     RATE,
@@ -26,6 +26,8 @@ from popdyn.kernels.gather import (
     row_of,
 )
 from popdyn.kernels.update import Generation
+
+AHEAD = 6  # nodes between a prefetch and its use
 
 
 @inlined
@@ -58,7 +60,7 @@ def measure_node(
         edges *= Z_edge / z
         if not 1e-100 < edges < 1e100:
             free_energy, edges = free_energy + 0.5 * math.log(edges), 1.0
-        at = row_of(law, links[np.uint64(node.first + k)], tau)
+        at = row_of(law, planted, links[np.uint64(node.first + k)], tau)
         arrived, together = transmissions(law, inbox, work, k)
         successes += arrived * (1.0 / Z_edge)
         shared += together * (1.0 / Z_edge)
@@ -124,14 +126,18 @@ def measure(
                 degree = pick(planted.degrees, for_degree)
                 source = for_source < planted.gamma * 2.0**32
                 state = draw_node(state, planted, elements, batch, n, links, degree, source)
-                for k in range(links, links + degree):
-                    link = batch.links[np.uint64(k)]
-                    row = row_of(law, link, batch.nodes[np.uint64(n)].theta)
-                    prefetch(rows, link.start)
-                    for vector in range(law.size()):
-                        prefetch(rows, row + vector)
                 links += degree
             for n in range(count):
+                plant(elements, batch.nodes[np.uint64(n)], batch.links, planted.base)
+            for n in range(-AHEAD, count):
+                if n + AHEAD < count:
+                    coming = batch.nodes[np.uint64(n + AHEAD)]
+                    for k in range(coming.first, coming.first + coming.degree):
+                        link = batch.links[np.uint64(k)]
+                        fetch_ahead(rows, link.start, 1)
+                        fetch_ahead(rows, row_of(law, planted, link, coming.theta), law.size())
+                if n < 0:
+                    continue
                 node = batch.nodes[np.uint64(n)]
                 if not measure_node(
                     law, planted, assumed, node, batch.links, rows, delays, work, sums, base

@@ -9,26 +9,33 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cavity.kernels.integers import claim, lowest_one
 from cavity.kernels.jit import inlined, kernel
-from cavity.kernels.lanes import load, prefetch, previous, scan_forward, store
+from cavity.kernels.lanes import load, previous, scan_forward, store
 from cavity.kernels.laws import Law, Work
+from cavity.kernels.machine import CACHE_LINE, claim, fetch_ahead, prefetch_to_write
 from cavity.kernels.node import combine
 from cavity.kernels.vectors import Vectors
 from popdyn.kernels.disorder import (
     BATCH,
-    LAST_BIT,
     Batch,
     Planted,
-    bits_up_to,
     draw,
     draw_node,
+    next_row_time,
+    plant,
     row_index,
     stream,
 )
-from popdyn.kernels.gather import FIRST, RATE, Assumed, gather, prior_susceptible, row_of
+from popdyn.kernels.gather import (
+    FIRST,
+    RATE,
+    Assumed,
+    gather,
+    prior_susceptible,
+    row_of,
+)
 
-AHEAD = 6  # links between a prefetch and its use
+AHEAD = 20  # links between a prefetch and its use
 
 
 class Generation(NamedTuple):
@@ -63,8 +70,7 @@ def build_element(
             return -1
         law.send(work, z, delays, delays, new, at)
         at += law.size()
-        later = node.breaks & ~bits_up_to(tau)
-        tau = tau + 1 if tau >= LAST_BIT else (lowest_one(later) if later else node.theta + 1)
+        tau = next_row_time(node.breaks, node.theta, tau, planted.base)
     return at
 
 
@@ -107,20 +113,26 @@ def update(
                 while planted.excess_cumulative[np.uint64(degree)] <= quantile:
                     degree += 1
                 state = draw_node(state, planted, old.elements, batch, n, links, degree, sources)
-                node = batch.nodes[np.uint64(n)]
                 links += degree
-                needed += 1 + law.size() * (1 + row_index(node.breaks, node.theta, node.theta))
+            for n in range(count):
+                node = batch.nodes[np.uint64(n)]
+                plant(old.elements, node, batch.links, planted.base)
+                last_row = row_index(node.breaks, node.theta, node.theta, planted.base)
+                needed += 1 + law.size() * (1 + last_row)
 
-            at, fetched = claim(new.used, needed), 0
+            at = start = claim(new.used, needed)
+            fetched = owned = 0
             for n in range(count):
                 node = batch.nodes[np.uint64(n)]
                 while fetched < min(links, node.first + node.degree + AHEAD):
                     link = batch.links[np.uint64(fetched)]
-                    row = row_of(law, link, 1)
-                    prefetch(old.rows, link.start)
-                    for vector in range(2 + law.size()):
-                        prefetch(old.rows, row + vector)
+                    fetch_ahead(old.rows, link.start, 1 + law.size())
+                    fetch_ahead(old.rows, row_of(law, planted, link, planted.horizon), law.size())
                     fetched += 1
+                # Other cores hold these lines from the last sweep; take them over early.
+                while owned < min(needed, at - start + 32) * new.rows.itemsize:
+                    prefetch_to_write(new.rows, start, owned)
+                    owned += CACHE_LINE
                 element = new.elements[np.uint64(position + done + n)]
                 element.start, element.breaks = at, node.breaks
                 element.theta, element.period = node.theta, node.period
