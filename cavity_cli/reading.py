@@ -1,0 +1,111 @@
+"""Reading the user's files, and the command that shows how one was read."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from cavity.tables import Table
+from cavity_cli import options as shared
+from cavity_cli import output
+
+if TYPE_CHECKING:
+    from single_instance.network import Network
+    from single_instance.observations import Observations
+
+READING = {
+    "columns": (str, "The columns of the contacts, such as t,i,j; _ skips one."),
+    "step": (str, "Bin times into steps this long: a number, 1d, 6h, 20min or 30s."),
+    "start": (str, "When step 0 begins.  [default: the earliest contact]"),
+    "encoding": (str, "The files' encoding, such as cp1251.  [default: detected]"),
+}
+reading_options = shared.stack(
+    shared.from_table(READING, "columns", "step", "start"),
+    click.option("--directed", is_flag=True, default=None, help="A contact lets i infect j only."),
+    shared.from_table(READING, "encoding"),
+)
+
+
+def _read(path: Path, options: Mapping[str, Any]) -> "Network":
+    from single_instance.files import read_network
+
+    directed = bool(options.get("directed"))
+    return read_network(path, directed=directed, **shared.given(options, READING))
+
+
+def load_network(path: Path, options: Mapping[str, Any]) -> "Network":
+    found = _read(path, options)
+    output.warn(found.notes)
+    return found
+
+
+def load_observations(
+    path: Path, network: "Network | None", options: Mapping[str, Any]
+) -> "Observations":
+    from single_instance.files import read_observations
+
+    clock = None if network is None else network.clock
+    found = read_observations(path, clock=clock, encoding=options.get("encoding"))
+    output.warn(found.notes)
+    return found
+
+
+def _summary(found: "Network", binned: bool) -> dict[str, Any]:
+    summary: dict[str, Any] = {
+        "nodes": found.nodes,
+        "pairs": found.pairs,
+        "isolated_nodes": int((found.degrees == 0).sum()),
+        "largest_degree": int(found.degrees.max()),
+        "directed": found.directed,
+        "timed": found.step is not None,
+        "has_lambda": found.lam is not None,
+    }
+    if binned and found.step is not None and len(found.step):
+        summary.update(first_step=int(found.step.min()), last_step=int(found.step.max()))
+    if binned and found.clock:
+        summary.update(start=found.clock.origin, step_length=found.clock.length)
+    return summary | found.reading
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, dict):
+        return ", ".join(f"{role} = {column}" for role, column in value.items())
+    if isinstance(value, list):
+        return ", ".join(map(str, value))
+    return f"{value:.15g}" if isinstance(value, float) else str(value)
+
+
+@click.command()
+@click.argument("contacts", type=shared.PATH)
+@reading_options
+@shared.as_json
+def network(contacts: Path, as_json: bool, **options: Any) -> None:
+    """Count a network's nodes and pairs, and show how its file was read.
+
+    CONTACTS is a table with columns i,j[,t][,lambda], or a KONECT, MatrixMarket, GML, GraphML or
+    Pajek file. It may be compressed with gzip or bzip2.
+
+    \b
+    Example:
+      cavity network contacts.txt --columns t,i,j --step 1h
+    """
+    from single_instance.files.times import StepNeededError
+
+    try:
+        found, needs_step = _read(contacts, options), []
+    except StepNeededError as error:
+        # The counts do not depend on the length of a step, so any will do.
+        found = _read(contacts, {**options, "step": "1s"})
+        needs_step = [f"other commands will stop at {error}"]
+    summary = _summary(found, binned=not needs_step)
+    notes = [note for note in found.notes if not (needs_step and "--step" in note)] + needs_step
+    if as_json:
+        click.echo(json.dumps({**summary, "notes": notes}, allow_nan=False))
+    else:
+        rows = [(name.replace("_", " "), _shown(value)) for name, value in summary.items()]
+        click.echo(str(Table(("file", str(contacts)), rows)))
+    output.warn(notes)
