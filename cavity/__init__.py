@@ -1,16 +1,19 @@
 """What both solvers share: experiments, results, scans, storage and plots."""
 
+from cavity.comparison import Comparison, compare
 from cavity.errors import ImpossibleError, InputError
+from cavity.loading import load
 from cavity.model.degrees import DegreeLaw
 from cavity.model.experiment import Experiment
 from cavity.model.prior import prior_curve
 from cavity.plots import plot
 from cavity.results import Estimate, Result
-from cavity.scans.grid import Scan, load
+from cavity.scans.grid import Scan
 from cavity.scans.runner import scan
 from cavity.version import __version__
 
 __all__ = [
+    "Comparison",
     "DegreeLaw",
     "Estimate",
     "Experiment",
@@ -19,6 +22,7 @@ __all__ = [
     "Result",
     "Scan",
     "__version__",
+    "compare",
     "load",
     "plot",
     "prior_curve",

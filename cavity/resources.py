@@ -3,15 +3,16 @@
 import os
 import secrets
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from cavity.errors import InputError, whole
 
+A = TypeVar("A")
 R = TypeVar("R")
 
 MAX_THREADS = 1024
@@ -43,15 +44,35 @@ class Team:
         self.size = thread_count(threads)
         self._pool = ThreadPoolExecutor(max(1, self.size - 1))
 
-    def run(self, task: Callable[[int], R]) -> list[R]:
+    def run(self, task: Callable[[int], R], alone: bool = False) -> list[R]:
         if hasattr(_enlisted, "cancellation") and _enlisted.cancellation.is_set():
             raise CancelledError
-        others = [self._pool.submit(task, member) for member in range(1, self.size)]
+        others = [self._pool.submit(task, member) for member in range(1, 1 if alone else self.size)]
         try:
             return [task(0), *(other.result() for other in others)]
         except BaseException:
             wait(others)
             raise
+
+
+def map_on_threads(
+    function: Callable[[A], R], items: Iterable[A], threads: int, bar: Any
+) -> list[R]:
+    """The results in order. An error or an interrupt stops the rest quickly."""
+
+    def counted(item: A) -> R:
+        result = function(item)
+        bar.update()
+        return result
+
+    if threads == 1:
+        return [counted(item) for item in items]
+    cancellation = Cancellation()
+    with ThreadPoolExecutor(threads, initializer=cancellation.enlist) as pool:
+        try:
+            return list(pool.map(counted, items))
+        finally:
+            cancellation.set()
 
 
 def memory_limit() -> float:

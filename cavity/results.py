@@ -112,6 +112,12 @@ class Result:
 
         Scan.of(self).save(path, force)
 
+    def flat_table(self) -> Table:
+        """One row for each time, with every estimate and its error."""
+        from cavity.scans.grid import Scan
+
+        return Scan.of(self).flat_table()
+
     def tables(self) -> list[Table]:
         """The main estimates, for reading."""
         shown = ("infected", "infected_inferred", "mmse", "posterior_variance", "overlap", "auc")

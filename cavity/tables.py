@@ -1,10 +1,35 @@
 """Tables for terminals and spreadsheets."""
 
 import csv
+import functools
 import io
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
+
+_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]|[#%]")  # and what reads as a comment
+_SAFE_NUMBER = re.compile(r"0|[1-9][0-9]{0,10}")
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_CONVERTED = re.compile(
+    rf"[\d\s.,:/%$€£()-]*\d[\d\s.,:/%$€£()-]*(e[+-]?\d+|[ap]m|t[\d:.]+z?)?|true|false"
+    rf"|{_MONTH}[\s./-]*\d[\d\s,./-]*|\d+[\s./-]*{_MONTH}[\d\s./-]*",
+    re.IGNORECASE,
+)
+
+
+def protect(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run or change: =A1, 007, 1-2."""
+    bare = text.lstrip("'")
+    risky = _FORMULA.match(bare) or (
+        _CONVERTED.fullmatch(bare) and not _SAFE_NUMBER.fullmatch(bare)
+    )
+    return f"'{text}" if risky else text
+
+
+def unprotect(cell: str) -> str:
+    """Undo `protect`."""
+    return cell[1:] if cell.startswith("'") and protect(cell[1:]) == cell else cell
 
 
 def _shown(cell: Any) -> str:
@@ -27,9 +52,12 @@ class Table:
         return "\n".join([self.title, *body]).strip("\n")
 
     def to_csv(self) -> str:
-        """Undefined cells are empty."""
+        """Undefined cells are empty, and text stays text in a spreadsheet."""
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(self.header)
-        writer.writerows(self.rows)
+        protected = functools.lru_cache(maxsize=4096)(protect)
+        writer.writerows(
+            [protected(x) if isinstance(x, str) else x for x in row] for row in self.rows
+        )
         return text.getvalue()

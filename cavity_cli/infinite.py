@@ -5,11 +5,9 @@ from typing import Any
 
 import click
 
-import cavity
 from cavity import Experiment, InputError, Scan
 from cavity.files import check_writable, refuse_to_replace
 from cavity.resources import resolve_seed
-from cavity.scans.axes import parse_values
 from cavity.scans.runner import resume_or_start
 from cavity_cli import options as shared
 from cavity_cli.output import show
@@ -80,34 +78,3 @@ def solve(**options: Any) -> None:
         run.save(keep, force=True)
     if out:
         result.save(out, force)
-
-
-@click.command()
-@shared.experiment
-@click.option(
-    "--vary",
-    multiple=True,
-    required=True,
-    metavar="NAME=RANGE",
-    help="An axis: gamma=0.05:0.9:21, gamma=0.001:0.1:9:log, assume.lam=0.1,0.2; repeatable.",
-)
-@shared.population
-@shared.out("The HDF5 file. It is saved as the scan goes, and the same command resumes it.", True)
-@shared.running
-def scan(**options: Any) -> None:
-    """Solve a grid of experiments: a phase diagram.
-
-    \b
-    Example:
-      cavity scan --dilution 0.5 --vary gamma=0.05:0.9:5 --vary lam=0.05:0.9:5 --out scan.h5
-    """
-    import popdyn
-
-    ranges = shared.assignments("--vary", options["vary"])
-    vary = {name: parse_values(name, text) for name, text in ranges.items()}
-    experiment = shared.build_experiment(
-        options, {name: values[0] for name, values in vary.items()}
-    )
-    solver = popdyn.Solver(**shared.population_settings(options))
-    running = shared.given(options, ("out", "seed", "threads", "force", "progress"))
-    show(cavity.scan(experiment, vary, solver, **running), options["as_json"])

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from cavity import InputError, __version__
-from cavity_cli import infinite, stored
+from cavity_cli import grids, infinite, one_graph, reading, stored
 
 
 class _Group(click.Group):
@@ -44,7 +44,16 @@ def cavity() -> None:
     """
 
 
-for command in (infinite.solve, infinite.scan, stored.show, stored.plot):
+for command in (
+    infinite.solve,
+    grids.scan,
+    grids.compare,
+    reading.network,
+    one_graph.simulate,
+    one_graph.infer,
+    stored.show,
+    stored.plot,
+):
     cavity.add_command(command)
 
 

@@ -7,14 +7,20 @@ from typing import Any
 
 import click
 
-from cavity import Experiment, InputError
+from cavity import DegreeLaw, Experiment, InputError
+from cavity.errors import one_of
+from cavity.files import check_writable
 from cavity.model.experiment import canonical
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+FIGURES = (".png", ".pdf", ".svg")
 PATH = click.Path(path_type=Path)
 
 EXPERIMENT = {
-    "graph": (str, "rr:3, er:3, fat:MEAN,MIN,MAX or degrees:1=0.5,4=0.5.  [default: er:3]"),
+    "graph": (
+        str,
+        "rr:3, er:3, fat:MEAN,MIN,MAX, degrees:1=0.5,4=0.5 or file:PATH.  [default: er:3]",
+    ),
     "horizon": (int, "The last time, T.  [default: 8]"),
     "gamma": (float, "Probability of being a source."),
     "lam": (float, "Probability of transmitting in one step."),
@@ -67,7 +73,8 @@ assume = click.option(
     metavar="NAME=VALUE",
     help="Infer with another value than the planted one; repeatable.",
 )
-experiment = stack(from_table(EXPERIMENT), assume)
+columns = click.option("--columns", help="For --graph file:PATH without a header, as t,i,j.")
+experiment = stack(from_table(EXPERIMENT), assume, columns)
 population = from_table(POPULATION)
 seed = click.option("--seed", type=int, help="Without it, one is drawn and recorded.")
 threads = click.option("--threads", type=int, help="[default: all cores]")
@@ -117,6 +124,30 @@ def refuse(options: Mapping[str, Any], names: Iterable[str], reason: str) -> Non
         raise InputError(f"{flag(name)} has no effect {reason}")
 
 
+def check_figure(path: Path | None) -> None:
+    if path is not None:
+        one_of(f"the ending of {path}", path.suffix.lower(), FIGURES)
+        check_writable(path)
+
+
+def network_of(graph: Any, options: Mapping[str, Any]) -> Any:
+    """The network that --graph file:PATH names, or None for any other graph."""
+    if not str(graph).startswith("file:"):
+        if not isinstance(graph, DegreeLaw):
+            refuse(options, ["columns"], "without --graph file:PATH")
+        return None
+    from single_instance.files import read_network
+
+    return read_network(
+        Path(graph.removeprefix("file:")).expanduser(), columns=options.get("columns")
+    )
+
+
+def degree_law(graph: Any, options: Mapping[str, Any]) -> Any:
+    network = network_of(graph, options)
+    return graph if network is None else network.degree_law()
+
+
 def build_experiment(
     options: Mapping[str, Any], varied: Mapping[str, float] | None = None
 ) -> Experiment:
@@ -133,7 +164,7 @@ def build_experiment(
     for name in ("gamma", "lam"):
         if name not in fields:
             raise InputError(f"{flag(name)} is required")
-    return Experiment(**fields)
+    return Experiment(**{**fields, "graph": degree_law(fields.get("graph", "er:3"), options)})
 
 
 def population_settings(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,13 +1,22 @@
 """Commands that read a stored result."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
 import cavity
-from cavity import InputError, Scan
+from cavity import InputError, storage
 from cavity_cli import options as shared
 from cavity_cli import output
+
+
+def _load(file: Path) -> Any:
+    if storage.read(file).kind == "marginals":
+        from single_instance import Marginals
+
+        return Marginals.load(file)
+    return cavity.load(file)
 
 
 @click.command()
@@ -24,9 +33,9 @@ def show(file: Path, as_json: bool, as_csv: bool) -> None:
     if as_json and as_csv:
         raise InputError("choose one of --json and --csv")
     if as_csv:
-        click.echo(Scan.load(file).flat_table().to_csv(), nl=False)
+        click.echo(_load(file).flat_table().to_csv(), nl=False)
     else:
-        output.show(cavity.load(file), as_json)
+        output.show(_load(file), as_json)
 
 
 @click.command()
@@ -48,4 +57,4 @@ def plot(
     Example:
       cavity plot scan.h5 --quantity mmse --quantity free_energy --out scan.png
     """
-    cavity.plot(cavity.load(file), quantity, time, shared.numbers("--at", at), out=out, force=force)
+    cavity.plot(_load(file), quantity, time, shared.numbers("--at", at), out=out, force=force)

@@ -7,7 +7,7 @@ import numpy as np
 from cavity.kernels.jit import inlined
 from cavity.kernels.lanes import Lanes, full_like, largest, load, maximum, store
 from cavity.kernels.laws import Law, Work, divided
-from cavity.kernels.node import PLAIN_DEGREE
+from cavity.kernels.node import PLAIN_DEGREE, cavity_totals
 from cavity.kernels.vectors import Vectors
 
 
@@ -25,10 +25,7 @@ def transmissions(law: Law, inbox: Vectors, work: Work, k: int) -> tuple[Lanes, 
 
     The second vector is the part in which another transmission arrives too.
     """
-    I, N = load(work.cavity, 0), load(work.cavity, 1)
-    for g in range(1, law.periods()):
-        I += load(work.cavity, 3 * g)
-        N += load(work.cavity, 3 * g + 1)
+    I, N = cavity_totals(law, work)
     H = load(inbox, work.at[k])
     return H * (I + N), H * I
 

@@ -84,10 +84,7 @@ def _normaliser(law: Law, work: Work, hub: bool) -> tuple[float, float]:
             gap = maximum(scale - power, -700.0)
             factor = power_of_two(if_greater(gap, 1000.0, 1000.0, gap))
             _put(work.cavity, g, (I * factor, N * factor, scale), False)
-    I, N = load(work.cavity, 0), load(work.cavity, 1)
-    for g in range(1, law.periods()):
-        I += load(work.cavity, 3 * g)
-        N += load(work.cavity, 3 * g + 1)
+    I, N = cavity_totals(law, work)
     return max(total(I), largest(N)), power
 
 
@@ -147,3 +144,28 @@ def infection_times(law: Law, work: Work) -> Lanes:
     for g in range(1, law.periods()):
         belief += load(work.belief, g)
     return belief
+
+
+@inlined
+def leave_out_outside(law: Law, work: Work, degree: int) -> tuple[float, float]:
+    """Fill work.cavity without infection from outside. Call it after the last `leave_out`."""
+    hub = degree > PLAIN_DEGREE
+    for g in range(law.periods()):
+        _explain(law, work, g, _get(work.products, degree * law.periods() + g, hub), 1.0, hub)
+    return _normaliser(law, work, hub)
+
+
+@inlined
+def cavity_totals(law: Law, work: Work) -> tuple[Lanes, Lanes]:
+    """I and N of work.cavity, summed over infectious periods."""
+    I, N = load(work.cavity, 0), load(work.cavity, 1)
+    for g in range(1, law.periods()):
+        I += load(work.cavity, 3 * g)
+        N += load(work.cavity, 3 * g + 1)
+    return I, N
+
+
+@inlined
+def rescaled(Z: float, power: float, other_power: float) -> float:
+    """Z·2^power, in units of 2^other_power."""
+    return Z if power == other_power else Z * 2.0 ** (power - other_power)

@@ -60,16 +60,17 @@ class Testing:
                 outcomes.append(when * (self.results + 1) + np.where(tested, result, self.results))
         return np.array(chances), np.array(outcomes, np.int16)
 
-    def _facts(self, periods: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Whether the node is tested, infected and misread, each [outcome, period, t]."""
-        states = np.repeat(self._states(periods), self.results + 1, axis=0)
-        shown = np.tile(np.arange(self.results + 1), len(self.times))[:, None, None]
-        tested = np.broadcast_to(shown < self.results, states.shape)
-        return tested, states > 0, tested & (np.array(self.readings)[states] != shown)
+    def _facts(self) -> list[np.ndarray]:
+        """Whether the node is tested, infected and misread, each [result or untested, state]."""
+        shown = np.arange(self.results + 1)[:, None]
+        tested = shown < self.results
+        return list(
+            np.broadcast_arrays(tested, np.arange(3) > 0, tested & (self.readings != shown))
+        )
 
-    def likelihood(self, assumed: Parameters) -> np.ndarray:
-        """P(outcome | t, period) as [outcome, period, t]."""
-        tested, infected, misread = self._facts(assumed.periods(self.horizon))
+    def state_likelihood(self, assumed: Parameters) -> np.ndarray:
+        """P(result or untested | state)."""
+        tested, infected, misread = self._facts()
         f = assumed.false_rate
         likelihood = np.where(misread, f / (self.results - 1), np.where(tested, 1 - f, 1.0))
         if self.biased:
@@ -77,12 +78,20 @@ class Testing:
             likelihood *= np.where(tested, 1 - missed, missed)
         return likelihood
 
-    def trials(self, assumed: Parameters) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        """Expected successes and trials of the protocol's parameters, each [outcome, period, t]."""
-        tested, infected, misread = self._facts(assumed.periods(self.horizon))
+    def state_trials(self, assumed: Parameters) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """Expected successes and trials of the protocol's parameters, laid out likewise."""
+        tested, infected, misread = self._facts()
         caught = 1 - assumed.dilution * (1 - assumed.symptomatic)
         by_symptoms = assumed.symptomatic / caught if caught else 0.0
         return {
             "false_rate": (misread * 1.0, tested * 1.0),
             "symptomatic": (by_symptoms * (tested & infected), infected * 1.0),
         }
+
+    def by_trajectory(self, table: np.ndarray, assumed: Parameters) -> np.ndarray:
+        """Such a table as [outcome, period, t]."""
+        states = self._states(assumed.periods(self.horizon))
+        return table[:, states].swapaxes(0, 1).reshape(-1, *states.shape[1:])
+
+    def likelihood(self, assumed: Parameters) -> np.ndarray:
+        return self.by_trajectory(self.state_likelihood(assumed), assumed)

@@ -31,7 +31,11 @@ def outcome_tallies(testing: Testing, assumed: Parameters, learning: bool) -> np
         trials = {
             "gamma": (np.arange(horizon + 2) == 0, np.ones(horizon + 2)),
             "mu": (recoveries, chances),
-            **testing.trials(assumed),
         }
+        for name, (won, tried) in testing.state_trials(assumed).items():
+            trials[name] = (
+                testing.by_trajectory(won, assumed),
+                testing.by_trajectory(tried, assumed),
+            )
         tables += [table for name in TALLIED for table in trials[name]]
     return np.stack(np.broadcast_arrays(*tables), axis=2)

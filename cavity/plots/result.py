@@ -73,5 +73,5 @@ def draw_path(axes: Any, result: Result, **style: Any) -> None:
         axes.plot(path, **{"color": colour, "label": label(name), **style})
         if (planted := getattr(result.experiment, name)) is not None:
             axes.axhline(planted, color=colour, linestyle=":", linewidth=1)
-    axes.set(xlabel="sweep", ylabel="learned value")
+    axes.set(xlabel="update", ylabel="learned value")
     axes.legend(frameon=False, fontsize=8)

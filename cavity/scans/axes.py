@@ -53,7 +53,9 @@ def parse_values(name: str, given: Any) -> list[float]:
 
 
 def parse_axes(vary: Vary, solver: EnsembleSolver) -> dict[str, list[float]]:
-    settings = [name for name, value in solver.describe().items() if not isinstance(value, str)]
+    settings = [
+        name for name, value in solver.describe().items() if not isinstance(value, str | list)
+    ]
     axes = {canonical(name): parse_values(name, values) for name, values in vary.items()}
     if len(axes) < len(vary):
         raise InputError("a parameter is varied twice")

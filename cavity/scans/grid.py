@@ -116,12 +116,11 @@ class Scan:
         result = Result(experiment, status=self._statuses[index], **facts)
         times = experiment.horizon + 2
         lengths = {"time": times - 1, "planted_time": times, "inferred_time": times}
-        lengths["sweep"] = result.sweeps
         for name, (data, axes) in self._columns.items() if result.sweeps else ():
             group, key, *part = name.split("/")
             where = (index, *(slice(lengths.get(axis)) for axis in axes))
             if group == "path":
-                result.path[key] = data[where].copy()
+                result.path[key] = masked(data[where]).compressed()
             elif part == ["value"]:
                 error = self._columns[f"{group}/{key}/error"].data[where]
                 getattr(result, group)[key] = Estimate.of(data[where], error, axes)
@@ -203,9 +202,3 @@ class Scan:
 
     def __str__(self) -> str:
         return "\n\n".join(map(str, self.tables()))
-
-
-def load(path: str | Path) -> Result | Scan:
-    """Open a stored result or scan."""
-    scan = Scan.load(path)
-    return scan if scan.axes else scan[0]

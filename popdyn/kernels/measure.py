@@ -11,7 +11,7 @@ from cavity.kernels.jit import inlined, kernel
 from cavity.kernels.lanes import full_like, load, store
 from cavity.kernels.laws import Law, Work
 from cavity.kernels.machine import claim, fetch_ahead
-from cavity.kernels.node import LN2, believe, infection_times, leave_out
+from cavity.kernels.node import LN2, believe, infection_times, leave_out, rescaled
 from cavity.kernels.scores import add, score_node
 from cavity.kernels.vectors import Vectors
 from popdyn.kernels.disorder import BATCH, Batch, Planted, draw, draw_node, pick, plant, stream
@@ -56,7 +56,7 @@ def measure_node(
     free_energy, edges = -math.log(Z) - LN2 * power, 1.0
     for k in range(degree - 1, -1, -1):
         z, cavity_power = leave_out(law, inbox, work, degree, k)
-        Z_edge = Z if power == cavity_power else Z * 2.0 ** (power - cavity_power)
+        Z_edge = rescaled(Z, power, cavity_power)
         edges *= Z_edge / z
         if not 1e-100 < edges < 1e100:
             free_energy, edges = free_energy + 0.5 * math.log(edges), 1.0

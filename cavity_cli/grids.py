@@ -1,0 +1,115 @@
+"""Commands that run many points: scans and comparisons."""
+
+from typing import Any
+
+import click
+
+import cavity
+from cavity import Experiment
+from cavity.scans.axes import parse_values
+from cavity_cli import options as shared
+from cavity_cli.output import show
+
+FINITE = {
+    "graphs": (int, "Graphs of each size.  [default: 200,000 nodes in all, 8 to 400 graphs]"),
+    "tolerance": (float, "Of belief propagation on each graph.  [default: 1e-6]"),
+}
+RUNNING = ("out", "seed", "threads", "force", "progress")
+
+vary_option = click.option(
+    "--vary",
+    multiple=True,
+    metavar="NAME=RANGE",
+    help="An axis: gamma=0.05:0.9:21, gamma=0.001:0.1:9:log, assume.lam=0.1,0.2; repeatable.",
+)
+
+
+def _experiment_and_axes(options: dict[str, Any]) -> tuple[Experiment, dict[str, list[float]]]:
+    ranges = shared.assignments("--vary", options["vary"])
+    vary = {name: parse_values(name, text) for name, text in ranges.items()}
+    return shared.build_experiment(
+        options, {name: values[0] for name, values in vary.items()}
+    ), vary
+
+
+def _finite_solver(nodes: float, options: dict[str, Any], network: Any = None) -> Any:
+    from single_instance import FiniteSolver
+
+    settings = shared.given(options, (*FINITE, "max_sweeps", "init"))
+    return FiniteSolver(nodes, network=network, **settings)
+
+
+@click.command()
+@shared.experiment
+@vary_option
+@shared.population
+@click.option("--nodes", type=int, help="Average over finite graphs of this size instead.")
+@shared.from_table(FINITE)
+@shared.out("The HDF5 file. It is saved as the scan goes, and the same command resumes it.", True)
+@shared.running
+def scan(**options: Any) -> None:
+    """Solve a grid of experiments: a phase diagram.
+
+    \b
+    Example:
+      cavity scan --dilution 0.5 --vary gamma=0.05:0.9:5 --vary lam=0.05:0.9:5 --out scan.h5
+    """
+    experiment, vary = _experiment_and_axes(options)
+    nodes = vary.get("nodes", [options["nodes"]])[0]
+    if nodes is None:
+        import popdyn
+
+        shared.refuse(options, FINITE, "without --nodes")
+        solver = popdyn.Solver(**shared.population_settings(options))
+    else:
+        shared.refuse(
+            options, ("population", "precision", "sweeps", "learn_method"), "with --nodes"
+        )
+        solver = _finite_solver(nodes, options)
+    show(
+        cavity.scan(experiment, vary, solver, **shared.given(options, RUNNING)), options["as_json"]
+    )
+
+
+@click.command()
+@shared.experiment
+@click.option(
+    "--nodes",
+    metavar="N,N,…",
+    help="The sizes.  [default: 300,3000,30000, or the file's own network]",
+)
+@shared.from_table(FINITE)
+@vary_option
+@shared.population
+@click.option("--plot", type=shared.PATH, help="Draw the comparison: .png, .pdf or .svg.")
+@shared.out("An HDF5 file, which the same command resumes; or a figure, as --plot.")
+@shared.running
+def compare(**options: Any) -> None:
+    """Run one experiment on finite graphs and in the limit.
+
+    With --graph file:PATH, the network itself, without times or directions, is one of the sizes.
+
+    \b
+    Example:
+      cavity compare --gamma 0.15 --lam 0.2 --dilution 0.5 --nodes 300,3000 --plot compare.png
+    """
+    import popdyn
+
+    if options["out"] and options["out"].suffix.lower() in shared.FIGURES and not options["plot"]:
+        options["plot"], options["out"] = options["out"], None
+    shared.check_figure(options["plot"])
+    network = shared.network_of(options["graph"], options)
+    experiment, vary = _experiment_and_axes(
+        {**options, "graph": network.degree_law() if network else options["graph"]}
+    )
+    sizes = options["nodes"] or (None if network else "300,3000,30000")
+    finite = [
+        _finite_solver(nodes, options) for nodes in (parse_values("nodes", sizes) if sizes else ())
+    ]
+    if network:
+        finite.append(_finite_solver(network.nodes, options, network))
+    limit = popdyn.Solver(**shared.population_settings(options))
+    found = cavity.compare(experiment, limit, finite, vary, **shared.given(options, RUNNING))
+    show(found, options["as_json"])
+    if options["plot"]:
+        cavity.plot(found, out=options["plot"], force=options["force"])

@@ -1,0 +1,167 @@
+"""An experiment on finite graphs: plant, test, run belief propagation, and average the scores."""
+
+import dataclasses
+import zlib
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from cavity import learning
+from cavity.errors import InputError, one_of, whole
+from cavity.estimators import Ratio, estimate_all, estimate_ratio, nishimori_violation
+from cavity.model.experiment import Experiment
+from cavity.progress import progress_bar
+from cavity.resources import (
+    derive_seed,
+    map_on_threads,
+    memory_limit,
+    require_memory,
+    resolve_seed,
+    thread_count,
+)
+from cavity.results import Estimate, Result
+from single_instance.fitting import Evaluation, Fit, fit
+from single_instance.generators import random_graph
+from single_instance.inference import Iteration
+from single_instance.instance import Instance, model_of
+from single_instance.network import Network
+from single_instance.propagation import Convergence, bytes_needed
+
+
+class Sample(NamedTuple):
+    sums: np.ndarray
+    converged: bool
+    sweeps: int
+    fitted: Fit | None
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class FiniteSolver:
+    """The settings of an average over finite graphs. A scan takes it.
+
+    graphs: how many; by default enough for 200,000 nodes in all, from 8 to 400.
+    network: plant every epidemic on this one's pairs, in place of random graphs.
+    """
+
+    name: ClassVar[str] = "finite"
+
+    nodes: int
+    graphs: int | None = None
+    tolerance: float = 1e-6
+    max_sweeps: int = 500
+    init: str = "prior"
+    network: Network | None = None
+
+    def __post_init__(self) -> None:
+        self.__dict__.update(
+            nodes=whole("nodes", self.nodes, 2),
+            graphs=None if self.graphs is None else whole("graphs", self.graphs, 1, 100_000),
+            max_sweeps=whole("max-sweeps", self.max_sweeps, 1),
+        )
+        Iteration(self.tolerance)
+        if self.network is not None:
+            if self.network.nodes != self.nodes:
+                raise InputError(f"the network has {self.network.nodes} nodes, not {self.nodes}")
+            self.__dict__.update(network=self.network.aggregated())
+        one_of("init", self.init, ("prior", "planted"))
+
+    def describe(self) -> dict[str, Any]:
+        settings = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
+        ends = np.concatenate([self.network.i, self.network.j]) if self.network else None
+        network = (
+            "random" if ends is None else f"given, CRC-32 {zlib.crc32(ends.astype('<i8').data):08x}"
+        )
+        return {"name": self.name, **settings, "network": network}
+
+    def memory(self, experiment: Experiment) -> float:
+        model = model_of(experiment.assumed, experiment.horizon)
+        return 1.3 * bytes_needed(model, self.nodes, self.nodes * experiment.graph.mean / 2)
+
+    def instance(self, experiment: Experiment, seed: int, threads: int) -> Instance:
+        rng = np.random.default_rng(seed)
+        network = self.network or random_graph(experiment.graph, self.nodes, rng)
+        instance = Instance(experiment, network, rng, threads)
+        instance.start(self.init)
+        return instance
+
+    def _sample(self, experiment: Experiment, seed: int, threads: int) -> Sample:
+        instance, fitted = self.instance(experiment, seed, threads), None
+
+        def converge() -> Convergence:
+            return instance.bp.converge(self.tolerance, self.max_sweeps)
+
+        def evaluate(values: np.ndarray) -> Evaluation:
+            instance.assume(values)
+            end, found = converge(), instance.bp.survey()
+            return Evaluation(
+                end.converged, found.log_evidence.sum(), instance.counts(end.beliefs, found)
+            )
+
+        if names := experiment.learn:
+            fitted = fit(evaluate, learning.values_of(instance.assumed, names), names)
+            instance.assume(fitted.values)
+        end = converge()
+        return Sample(
+            instance.measure(end.beliefs), end.converged, end.sweeps, fitted, instance.network.notes
+        )
+
+    def __call__(
+        self, experiment: Experiment, seed: int | None, threads: int | None, progress: bool = False
+    ) -> Result:
+        seed, cores, needed = resolve_seed(seed), thread_count(threads), self.memory(experiment)
+        require_memory(needed, f"a graph of {self.nodes:,} nodes", "use fewer nodes")
+        graphs = self.graphs or int(np.clip(200_000 // self.nodes, 8, 400))
+        workers = max(1, int(min(cores, graphs, 0.9 * memory_limit() / needed)))
+        seeds = [derive_seed(seed, index) for index in range(graphs)]
+        with progress_bar(progress, graphs, "graph") as bar:
+            samples = map_on_threads(
+                lambda s: self._sample(experiment, s, cores // workers), seeds, workers, bar
+            )
+        return self._summary(experiment, seed, samples)
+
+    def _summary(self, experiment: Experiment, seed: int, samples: list[Sample]) -> Result:
+        series = np.array([each.sums for each in samples])
+        fits = [each.fitted for each in samples if each.fitted]
+        status, notes = "converged", [note for each in samples for note in each.notes][:1]
+        checkable = experiment.bayes_optimal and len(series) > 1
+        if stuck := sum(not each.converged for each in samples):
+            status = "out_of_sweeps"
+            notes.append(f"belief propagation did not converge on {stuck} of {len(samples)} graphs")
+        elif troubled := [each for each in fits if each.status != "converged"]:
+            status = troubled[0].status
+            notes.append(f"on {len(troubled)} of {len(fits)} graphs, {troubled[0].notes[0]}")
+        elif checkable and (broken := nishimori_violation(series, 0.002, independent=True)):
+            status = "nishimori_violated"
+            notes.append(broken)
+        learned: dict[str, Estimate] = {}
+        for index, name in enumerate(experiment.learn):
+            values = np.array([each.values[index] for each in fits])
+            known = all(each.learned[name].value is not None for each in fits)
+            learned[name] = estimate_ratio(Ratio(name, values, defined=known), independent=True)
+        return Result(
+            experiment,
+            self.describe(),
+            seed,
+            status,
+            max(each.sweeps for each in samples),
+            estimate_all(series, experiment, self.nodes, independent=True),
+            learned,
+            fits[0].path if fits else {},
+            tuple(notes),
+            {"graphs": len(samples), "unconverged_graphs": stuck},
+        )
+
+
+def average(
+    experiment: Experiment,
+    nodes: int,
+    *,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+    **settings: Any,
+) -> Result:
+    """The result of `popdyn.solve`, from graphs of this size. Settings are `FiniteSolver`'s."""
+    return FiniteSolver(nodes, **settings)(experiment, seed, threads, progress)

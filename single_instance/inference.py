@@ -1,0 +1,164 @@
+"""Who was infected when, on one network."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cavity.errors import InputError, one_of, positive, whole
+from cavity.learning import interior, values_of
+from cavity.model.experiment import canonical
+from single_instance.contacts import Contacts
+from single_instance.convert import as_network, as_observations
+from single_instance.fitting import Evaluation, dynamics_counts, fit, with_values
+from single_instance.likelihood import (
+    NO_ROWS,
+    Rows,
+    likelihood_rows,
+    match,
+    sensor_rows,
+    unmatched_note,
+)
+from single_instance.marginals import Marginals, Transmissions
+from single_instance.model import Model, per_node
+from single_instance.network import Network
+from single_instance.propagation import Convergence, Propagation
+
+LEARNABLE = ("gamma", "lam", "mu")
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """When belief propagation stops, and how it is damped."""
+
+    tolerance: float = 1e-9
+    max_sweeps: int = 2000
+    damping: float | None = None
+
+    def __post_init__(self) -> None:
+        positive("tolerance", self.tolerance)
+        whole("max-sweeps", self.max_sweeps, 1)
+        if self.damping is not None and not 0 <= self.damping < 1:
+            raise InputError(f"damping must be at least 0 and below 1, not {self.damping}")
+
+    def run(self, bp: Propagation, progress: bool = False) -> Convergence:
+        damping = None if self.damping is None else float(self.damping)
+        return bp.converge(self.tolerance, int(self.max_sweeps), damping, progress)
+
+
+def unconverged_note(end: Convergence) -> str:
+    return (
+        f"belief propagation still changes by {end.change:.2g} after {end.sweeps} sweeps; the "
+        "probabilities are averages over the second half of them"
+    )
+
+
+def prepare(network: Network, model: Model, rows: Rows, threads: int | None) -> Propagation:
+    contacts = Contacts.of(network, model.horizon)
+    bp = Propagation(contacts, model, lambda node: f"node {network.labels[node]!r}", threads)
+    assume(bp, network, model, rows)
+    return bp
+
+
+def assume(bp: Propagation, network: Network, model: Model, rows: Rows) -> None:
+    mu = per_node("mu", 0.0 if model.mu is None else model.mu, network)
+    bp.assume(model, per_node("gamma", model.gamma, network), mu, rows)
+
+
+def _learnable(learn: str | Sequence[str], model: Model) -> list[str]:
+    names = [canonical(name) for name in (learn.split(",") if isinstance(learn, str) else learn)]
+    for name in names:
+        value = getattr(model, one_of("a learned parameter", name, LEARNABLE))
+        if value is None or hasattr(value, "__len__"):
+            raise InputError(
+                f"cannot learn {name}: it needs one starting value for the whole network"
+            )
+    return [name for name in LEARNABLE if name in names]
+
+
+def _planted_rows(network: Network, truth: Mapping[Hashable, float | None], horizon: int) -> Rows:
+    node = network.find(list(truth))
+    if (node < 0).all():
+        raise InputError("no node of the truth is in the network")
+    times = [horizon + 1 if t is None else whole("an infection time", t, 0) for t in truth.values()]
+    return sensor_rows(node[node >= 0], np.minimum(times, horizon + 1)[node >= 0], horizon)
+
+
+def infer(
+    contacts: Any,
+    observations: Any,
+    *,
+    gamma: Any,
+    learn: str | Sequence[str] = (),
+    truth: Mapping[Hashable, float | None] | None = None,
+    tolerance: float = Iteration.tolerance,
+    max_sweeps: int = Iteration.max_sweeps,
+    damping: float | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+    **model_fields: Any,
+) -> Marginals:
+    """The posterior of every node's trajectory, by belief propagation. It is exact on trees.
+
+    contacts: a Network, a path, a networkx graph, a sparse matrix, an array or a data frame.
+    observations: a path, a data frame, or rows of (node, time, state).
+    horizon, gamma, lam, mu, delta, false_rate, outside, …: the fields of `Model`.
+    learn: any of "gamma", "lam" and "mu", starting from the given values.
+    truth: infection times by label (None for never), to start from in place of the prior.
+    damping: fixes the damping, which otherwise rises when BP stalls.
+    """
+    network = as_network(contacts)
+    seen, model = as_observations(observations, network.clock), Model(gamma=gamma, **model_fields)
+    iteration, names = Iteration(tolerance, max_sweeps, damping), _learnable(learn, model)
+    if seen.cascade is not None and len(set(seen.cascade)) > 1:
+        raise InputError("the observations are of several cascades; infer takes one")
+    if bool(model.symptomatic) != bool(model.dilution) or (
+        model.test_time is not None and not model.dilution
+    ):
+        raise InputError(
+            "biased testing needs both symptomatic and dilution; test-time goes with them"
+        )
+    node, unmatched = match(network, seen, model.horizon)
+    notes = [*model.check_contacts(network), *unmatched_note(seen, node)]
+    rows = likelihood_rows(node, seen.time, seen.state, model, network.nodes)
+    bp = prepare(network, model, rows, threads)
+
+    def evaluate(values: np.ndarray) -> Evaluation:
+        assume(bp, network, with_values(model, names, values), rows)
+        end = bp.converge(max(tolerance, 1e-8), min(max_sweeps, 300), damping)
+        found = bp.survey()
+        counts = dynamics_counts(end.beliefs, found)
+        return Evaluation(
+            end.converged, found.log_evidence.sum(), np.array([counts[n] for n in names])
+        )
+
+    if names:
+        first = interior(values_of(model.parameters(), names))
+        assume(bp, network, with_values(model, names, first), rows)
+    bp.start(NO_ROWS if truth is None else _planted_rows(network, truth, model.horizon))
+    status, extras = "converged", {}
+    if names:
+        fitted = fit(evaluate, first, names)
+        assume(bp, network, with_values(model, names, fitted.values), rows)
+        status, extras = fitted.status, {"learned": fitted.learned, "path": fitted.path}
+        notes += fitted.notes
+    end = iteration.run(bp, progress)
+    if not end.converged:
+        status = "out_of_sweeps"
+        notes.append(unconverged_note(end))
+    found, owners = bp.survey(), bp.schedule.owners
+    del bp.messages  # the result's tables take their place in memory
+    senders = np.roll(owners, len(owners) // 2)
+    return Marginals(
+        network.labels,
+        model.to_dict(),
+        end.beliefs,
+        status=status,
+        sweeps=end.sweeps,
+        log_evidence=float(found.log_evidence.sum()) if end.converged else None,
+        transmissions=Transmissions(senders, owners, found.arrived.clip(0, 1)),
+        unmatched_observations=unmatched,
+        notes=tuple(notes),
+        **extras,  # type: ignore[arg-type]
+    )

@@ -1,0 +1,1 @@
+"""Compiled sweeps over one graph."""

@@ -1,0 +1,117 @@
+"""Expectations under the present messages, which it leaves as they are."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cavity.kernels.counts import LastStep, last_step_energy, transmissions
+from cavity.kernels.jit import kernel
+from cavity.kernels.lanes import load, previous, total
+from cavity.kernels.laws import Law, Work
+from cavity.kernels.machine import claim
+from cavity.kernels.node import LN2, cavity_totals, leave_out, leave_out_outside, rescaled
+from cavity.kernels.scores import score_node
+from cavity.kernels.vectors import Vectors
+from single_instance.kernels.visit import CHUNK, OUTSIDE_H, Evidence, Links, delays_along, open_node
+
+
+class Findings(NamedTuple):
+    # For each node:
+    log_evidence: np.ndarray  # its share of the Bethe estimate
+    from_outside: np.ndarray  # P(infection from outside arrives at its infection time)
+    shared_successes: np.ndarray
+    last_step_energy: np.ndarray
+    # For each link:
+    arrived: np.ndarray  # P(the neighbour's transmission arrives at the infection time)
+    successes: np.ndarray  # the two links of an edge together count both its directions
+    trials: np.ndarray
+
+
+@kernel
+def survey(
+    law: Law,
+    links: Links,
+    evidence: Evidence,
+    rates: Vectors,
+    messages: Vectors,
+    tries: Vectors,
+    shares: Vectors,
+    last_step: LastStep,
+    found: Findings,
+    next_node: np.ndarray,
+    work: Work,
+) -> int:
+    """Returns a node whose observations are impossible, or −1.
+
+    `tries` counts the contacts of each row of `rates` at each step, and `shares` the successes
+    expected among them if there is one. The energy is skipped if `last_step` is empty.
+    """
+    shared, nodes = law.delays(load(rates, 0), work, 0), len(found.log_evidence)
+    inbox = law.inbox(messages, work.expanded)
+    while True:
+        chunk = claim(next_node, CHUNK)
+        if chunk >= nodes:
+            return -1
+        for node in range(chunk, min(chunk + CHUNK, nodes)):
+            first = links.start[node]
+            degree = links.start[node + 1] - first
+            Z, power, log_scale = open_node(
+                law, links, evidence, rates, messages, node, shared, work
+            )
+            if not Z > 0.0:
+                return node
+            log_evidence, together = math.log(Z) + LN2 * power + log_scale, 0.0
+            for k in range(degree - 1, -1, -1):
+                link = first + k
+                z, cavity_power = leave_out(law, inbox, work, degree, k)
+                Z_edge = rescaled(Z, power, cavity_power)
+                log_evidence -= 0.5 * math.log(Z_edge / z)
+                outward, inward = links.outward[link], links.inward[link]
+                out = delays_along(law, links, rates, outward, work, 0, shared)
+                back = delays_along(law, links, rates, inward, work, 1, shared)
+                suffered = load(tries, inward)
+                failures = law.failures(
+                    messages, link * law.size(), work, out, back, load(tries, outward), suffered
+                )
+                arrived, with_others = transmissions(law, inbox, work, k)
+                together += total(with_others) / Z_edge
+                found.arrived[link] = total(arrived) / Z_edge
+                found.successes[link] = total(arrived * previous(load(shares, inward))) / Z_edge
+                found.trials[link] = total(failures + arrived * previous(suffered)) / Z_edge
+            found.log_evidence[node], found.shared_successes[node] = log_evidence, together
+
+            Z_edge = rescaled(Z, power, leave_out_outside(law, work, degree)[1])
+            I, N = cavity_totals(law, work)
+            found.from_outside[node] = total(load(evidence.constants, OUTSIDE_H) * (I + N)) / Z_edge
+            if len(last_step.chance):
+                energy = last_step_energy(law, inbox, work, degree, last_step)
+                found.last_step_energy[node] = total(energy)
+
+
+@kernel
+def score_nodes(
+    sums: Vectors,
+    times: Vectors,
+    beliefs: Vectors,
+    prior_susceptible: Vectors,
+    infected_at: np.ndarray,
+    recovered_at: np.ndarray,
+    observed: np.ndarray,
+    order: np.ndarray,
+    recovers: bool,
+) -> None:
+    """Score beliefs [node, (infection, recovery)] against the truth. `order` must be random."""
+    for node in order:
+        score_node(
+            sums,
+            0,
+            load(times, 0),
+            load(beliefs, 2 * node),
+            load(beliefs, 2 * node + 1),
+            load(prior_susceptible, node),
+            infected_at[node],
+            recovered_at[node],
+            observed[node],
+            recovers,
+        )

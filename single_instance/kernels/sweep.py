@@ -1,0 +1,88 @@
+"""Belief propagation over a range of nodes, in place."""
+
+import numpy as np
+
+from cavity.kernels.jit import inlined, kernel
+from cavity.kernels.lanes import Lanes, if_greater, largest, load, maximum, store
+from cavity.kernels.laws import Law, Work
+from cavity.kernels.machine import CACHE_LINE, claim, prefetch_to_write
+from cavity.kernels.node import infection_times, leave_out
+from cavity.kernels.vectors import Vectors
+from single_instance.kernels.visit import CHUNK, Evidence, Links, delays_along, open_node
+
+AHEAD = 10  # links between a prefetch and its use
+
+
+@inlined
+def _distance(x: Lanes, y: Lanes) -> Lanes:
+    return maximum(x - y, y - x)
+
+
+@kernel
+def sweep(
+    law: Law,
+    links: Links,
+    evidence: Evidence,
+    rates: Vectors,
+    messages: Vectors,
+    beliefs: Vectors,
+    damping: float,
+    next_node: np.ndarray,
+    last: int,
+    work: Work,
+    fresh: Vectors,
+) -> tuple[float, int]:
+    """Update the messages out of nodes next_node[0]..last−1, and their two `beliefs`.
+
+    Returns the largest undamped change, and a node whose observations are impossible, or −1.
+    """
+    shared, size = law.delays(load(rates, 0), work, 0), law.size()
+    change = load(rates, 0) * 0.0
+    while True:
+        chunk = claim(next_node, CHUNK)
+        if chunk >= last:
+            return largest(change), -1
+        for node in range(chunk, min(chunk + CHUNK, last)):
+            first = links.start[node]
+            degree = links.start[node + 1] - first
+            if not open_node(law, links, evidence, rates, messages, node, shared, work)[0] > 0.0:
+                return 0.0, node
+            belief = infection_times(law, work)
+            change = maximum(change, _distance(belief, load(beliefs, 2 * node)))
+            store(beliefs, 2 * node, belief)
+            store(beliefs, 2 * node + 1, law.recoveries(work))
+
+            inbox = law.inbox(messages, work.expanded)
+            for k in range(degree - 1, -1, -1):
+                link = first + k
+                coming = links.reverse[min(link + AHEAD, len(links.reverse) - 1)] * size
+                for offset in range(0, size * messages.itemsize + CACHE_LINE - 16, CACHE_LINE):
+                    prefetch_to_write(messages, coming, offset)
+                z = leave_out(law, inbox, work, degree, k)[0]
+                out = delays_along(law, links, rates, links.outward[link], work, 0, shared)
+                back = out
+                if law.periods() == 1:
+                    back = delays_along(law, links, rates, links.inward[link], work, 1, shared)
+                law.send(work, z, out, back, fresh, 0)
+                for vector in range(size):
+                    at = links.reverse[link] * size + vector
+                    new, old = load(fresh, vector), load(messages, at)
+                    change = maximum(change, _distance(new, old))
+                    # What is impossible becomes so at once, however strong the damping.
+                    mixed = new * (1.0 - damping) + old * damping
+                    store(messages, at, if_greater(new, 0.0, mixed, 0.0))
+
+
+@kernel
+def colour_greedily(
+    start: np.ndarray, neighbours: np.ndarray, colours: np.ndarray, seen: np.ndarray
+) -> None:
+    """Give neighbours different colours. `colours` and `seen` arrive filled with −1."""
+    for node in range(len(colours)):
+        for link in range(start[node], start[node + 1]):
+            if colours[neighbours[link]] >= 0:
+                seen[colours[neighbours[link]]] = node
+        colour = 0
+        while seen[colour] == node:
+            colour += 1
+        colours[node] = colour

@@ -1,0 +1,103 @@
+"""What every visit to a node begins with: its own factor, its messages, and its belief.
+
+Nodes are numbered in the order of the sweep. A node's incoming messages lie side by side.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cavity.kernels.jit import inlined
+from cavity.kernels.lanes import if_greater, largest, load, store
+from cavity.kernels.laws import Law, Work, floored
+from cavity.kernels.node import believe
+from cavity.kernels.vectors import Vectors
+
+TIMES, FIRST, LATER, OUTSIDE_U, OUTSIDE_H = range(5)
+CHUNK = 128  # nodes that a thread takes at a time
+
+
+class Links(NamedTuple):
+    """One link for each end of each edge."""
+
+    start: np.ndarray  # [node]: its first link
+    reverse: np.ndarray  # the link of the other end
+    outward: np.ndarray  # the row of `rates` towards the neighbour
+    inward: np.ndarray
+    uniform: bool  # every link has row 0
+
+
+class Evidence(NamedTuple):
+    constants: Vectors  # 0, 1, 2, …; 1 at t = 0; 1 for 0 < t ≤ T+1; U and H from outside
+    gamma: np.ndarray  # [node]
+    mu: np.ndarray  # [node]
+    shortest_period: int
+    start: np.ndarray  # [node]: its first observation
+    time: np.ndarray
+    likelihood: np.ndarray  # [observation, (S, I, R)]
+
+
+@inlined
+def _own_factor(law: Law, evidence: Evidence, node: int, work: Work) -> float:
+    """Fill work.w, and return the logarithm of the factor taken out of it."""
+    gamma, constants = evidence.gamma[node], evidence.constants
+    w = load(constants, FIRST) * gamma + load(constants, LATER) * (1.0 - gamma)
+    for g in range(law.periods() - 1):
+        store(work.w, g, w * evidence.mu[node])
+        w *= 1.0 - evidence.mu[node]
+    store(work.w, law.periods() - 1, w)
+
+    first, last, log_scale = evidence.start[node], evidence.start[node + 1], 0.0
+    for row in range(first, last):
+        L_S, L_I, L_R = (
+            evidence.likelihood[row, 0],
+            evidence.likelihood[row, 1],
+            evidence.likelihood[row, 2],
+        )
+        ahead, top = load(constants, TIMES) - evidence.time[row], 0.0
+        for g in range(law.periods()):
+            infected = if_greater(ahead + (evidence.shortest_period + g), 0.5, L_I, L_R)
+            w = load(work.w, g) * if_greater(ahead, 0.5, L_S, infected)
+            store(work.w, g, w)
+            if row > first + 1:
+                top = max(top, largest(w))
+        if top > 0.0:
+            log_scale += math.log(top)
+            for g in range(law.periods()):
+                w = load(work.w, g) / top
+                store(work.w, g, floored(w) if row == last - 1 else w)
+    return log_scale
+
+
+@inlined
+def delays_along(
+    law: Law, links: Links, rates: Vectors, row: int, work: Work, slot: int, shared: Any
+) -> Any:
+    """`shared` holds the delays of row 0, computed once."""
+    return shared if links.uniform else law.delays(load(rates, row), work, slot)
+
+
+@inlined
+def open_node(
+    law: Law,
+    links: Links,
+    evidence: Evidence,
+    rates: Vectors,
+    messages: Vectors,
+    node: int,
+    shared: Any,
+    work: Work,
+) -> tuple[float, float, float]:
+    """Fill work.belief. Its normaliser is Z·2^power·exp(log_scale), returned in that order."""
+    log_scale = _own_factor(law, evidence, node, work)
+    first = links.start[node]
+    degree = links.start[node + 1] - first
+    for k in range(degree):
+        out = shared
+        if law.periods() > 1:
+            out = delays_along(law, links, rates, links.outward[first + k], work, 0, shared)
+        law.receive(messages, (first + k) * law.size(), out, work, k)
+    U, H = load(evidence.constants, OUTSIDE_U), load(evidence.constants, OUTSIDE_H)
+    Z, power = believe(law, law.inbox(messages, work.expanded), work, degree, U, H)
+    return Z, power, log_scale

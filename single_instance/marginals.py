@@ -1,0 +1,186 @@
+"""The probabilities of every node's states, as inference and forecasts return them."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cavity import storage
+from cavity.errors import one_of
+from cavity.files import write_file
+from cavity.results import Estimate
+from cavity.storage import Array, Contents
+from cavity.tables import Table
+
+KIND = "marginals"
+STATES = ("susceptible", "infectious", "recovered")
+FACTS = ("status", "sweeps", "log_evidence", "unmatched_observations")
+SHOWN = 20  # rows of a readable table
+
+
+def state_laws(beliefs: np.ndarray) -> np.ndarray:
+    """[(S, I, R), node, t] from [node, (infection, recovery), t]."""
+    states = np.empty((3, len(beliefs), beliefs.shape[-1] - 1))
+    np.cumsum(beliefs[:, 0, :0:-1], axis=1, out=states[0, :, ::-1])
+    np.cumsum(beliefs[:, 0, :-1], axis=1, out=states[1])
+    np.cumsum(beliefs[:, 1, :-1], axis=1, out=states[2])
+    states[1] -= states[2]
+    return states.clip(0, 1, out=states)
+
+
+class Transmissions(NamedTuple):
+    """P(the sender transmitted at the step that infected the receiver); several can at once."""
+
+    sender: np.ndarray
+    receiver: np.ndarray
+    probability: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Marginals:
+    """`susceptible`, `infectious` and `recovered` are [node, time], in the order of `nodes`.
+
+    `log_evidence` is the Bethe estimate of ln P(observations), and None unless BP converged.
+    """
+
+    nodes: Sequence[Hashable]
+    model: dict[str, Any]
+    beliefs: np.ndarray = field(repr=False)  # [node, (infection, recovery), t]
+    status: str = "converged"
+    sweeps: int = 0
+    log_evidence: float | None = None
+    transmissions: Transmissions | None = None
+    learned: dict[str, Estimate] = field(default_factory=dict)
+    path: dict[str, np.ndarray] = field(default_factory=dict)
+    unmatched_observations: int = 0
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def _states(self) -> np.ndarray:
+        return state_laws(self.beliefs)
+
+    @property
+    def susceptible(self) -> np.ndarray:
+        return self._states[0]
+
+    @property
+    def infectious(self) -> np.ndarray:
+        return self._states[1]
+
+    @property
+    def recovered(self) -> np.ndarray:
+        return self._states[2]
+
+    @property
+    def infection_time(self) -> np.ndarray:
+        """[node, t]: 0 is a source, and T+1 still susceptible at T."""
+        return self.beliefs[:, 0]
+
+    def who_infected_whom(self, least: float = 0.01) -> list[tuple[Hashable, Hashable, float]]:
+        """(sender, receiver, probability) from `least` up, the likeliest first."""
+        if self.transmissions is None:
+            return []
+        sender, receiver, chance = self.transmissions
+        likely = np.flatnonzero(chance >= least)
+        ranked = likely[np.argsort(-chance[likely], kind="stable")]
+        return [(self.nodes[sender[k]], self.nodes[receiver[k]], float(chance[k])) for k in ranked]
+
+    def _facts(self) -> dict[str, Any]:
+        return {
+            **{name: getattr(self, name) for name in FACTS},
+            "learned": {name: each.to_dict() for name, each in self.learned.items()},
+            "path": {name: each.tolist() for name, each in self.path.items()},
+            "notes": list(self.notes),
+            "model": self.model,
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        tables = {name: getattr(self, name).tolist() for name in (*STATES, "infection_time")}
+        likely = [
+            {"from": str(i), "to": str(j), "probability": p} for i, j, p in self.who_infected_whom()
+        ]
+        return {
+            **self._facts(),
+            "nodes": list(map(str, self.nodes)),
+            **tables,
+            "transmissions": likely,
+        }
+
+    def flat_table(self) -> Table:
+        """One row for each node and time."""
+        rows = (
+            [str(label), t, *numbers]
+            for node, label in enumerate(self.nodes)
+            for t, numbers in enumerate(
+                np.c_[self._states[:, node].T, self.infection_time[node, :-1]].tolist()
+            )
+        )
+        return Table(["node", "time", *STATES, "infected_at_time"], rows)
+
+    def transmission_table(self) -> Table:
+        rows = [[str(i), str(j), p] for i, j, p in self.who_infected_whom()]
+        return Table(["from", "to", "probability"], rows)
+
+    def tables(self) -> list[Table]:
+        facts = [self.status + (f" after {self.sweeps} sweeps" if self.sweeps else "")]
+        facts += [] if self.log_evidence is None else [f"log-evidence {self.log_evidence:.6f}"]
+        facts += [f"learned {name} {each}" for name, each in self.learned.items()]
+        sums = [[t, *each] for t, each in enumerate(self._states.sum(axis=1).T.tolist())]
+        ranked = np.lexsort((-self.infection_time[:, 0], -self.infectious[:, -1].round(6)))[:SHOWN]
+        rows = [
+            [self.nodes[n], *self._states[:, n, -1].tolist(), self.infection_time[n, 0]]
+            for n in ranked
+        ]
+        title = f"the {len(rows)} of {len(self.nodes):,} nodes likeliest to be infectious at T"
+        return [
+            Table(["t", *STATES], sums, "; ".join(facts) + "\nexpected number of nodes"),
+            Table(["node", *STATES, "source"], rows, title),
+        ]
+
+    def __str__(self) -> str:
+        return "\n\n".join(map(str, self.tables()))
+
+    def draw(self) -> Any:
+        from single_instance.plots import draw_marginals
+
+        return draw_marginals(self)
+
+    def save(self, path: str | Path, force: bool = False) -> None:
+        """Write .csv (the states) or .h5 (everything)."""
+        if output_format(path) == ".csv":
+            return write_file(path, self.flat_table().to_csv().encode("utf-8"), force)
+        arrays = {name: Array(getattr(self, name), ("node", "time")) for name in STATES}
+        arrays["axes/node"] = Array(storage.encode(list(map(str, self.nodes))), ("node",))
+        arrays["axes/time"] = Array(np.arange(self._states.shape[-1]), ("time",))
+        arrays["infection_time"] = Array(self.beliefs[:, 0], ("node", "inferred_time"))
+        arrays["recovery_time"] = Array(self.beliefs[:, 1, :-1], ("node", "time"))
+        for name, column in self.transmissions._asdict().items() if self.transmissions else ():
+            arrays[f"transmissions/{name}"] = Array(column, ("link",))
+        storage.write(path, Contents(KIND, self._facts(), arrays), force)
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Marginals":
+        """Open what `save` wrote as HDF5. Labels come back as text."""
+        _, header, arrays = storage.read(path, KIND)
+        recovery = np.pad(arrays["recovery_time"].data, [(0, 0), (0, 1)])
+        columns = [arrays.get(f"transmissions/{name}") for name in Transmissions._fields]
+        return cls(
+            storage.decode(arrays["axes/node"].data),
+            header["model"],
+            np.stack([arrays["infection_time"].data, recovery], axis=1),
+            transmissions=Transmissions(*(each.data for each in columns if each))
+            if all(columns)
+            else None,
+            learned={name: Estimate(**each) for name, each in header["learned"].items()},
+            path={name: np.array(each) for name, each in header["path"].items()},
+            notes=tuple(header["notes"]),
+            **{name: header[name] for name in FACTS},
+        )
+
+
+def output_format(path: str | Path) -> str:
+    return one_of(f"the ending of {path}", Path(path).suffix.lower(), (".csv", ".h5", ".hdf5"))

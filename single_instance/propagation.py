@@ -1,0 +1,197 @@
+"""The state of belief propagation on one graph, and iterating it to a fixed point."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cavity.errors import ImpossibleError
+from cavity.kernels import vectors
+from cavity.kernels.counts import LastStep
+from cavity.kernels.laws import Law
+from cavity.kernels.tables import last_step, message_law, work_bytes, work_space
+from cavity.progress import progress_bar
+from cavity.resources import Team, require_memory
+from single_instance.contacts import Contacts
+from single_instance.kernels.survey import Findings, survey
+from single_instance.kernels.sweep import sweep
+from single_instance.kernels.visit import Evidence, Links
+from single_instance.likelihood import NO_ROWS, Rows
+from single_instance.model import Model
+from single_instance.schedule import Schedule, offsets
+
+DAMPINGS = (0.0, 0.3, 0.5, 0.7, 0.85)
+PATIENCE = 12  # sweeps without progress before the damping rises
+PARALLEL_VECTORS = 6000  # less work than this is not worth waking a thread for
+FAINT = 1e-9  # a starting weight that rules nothing out
+
+
+class Convergence(NamedTuple):
+    converged: bool
+    sweeps: int
+    change: float
+    damping: float
+    beliefs: np.ndarray  # [node, (infection, recovery), t]; averaged over sweeps unless converged
+
+
+def bytes_needed(model: Model, nodes: int, edges: float, degree: int = 0) -> float:
+    law, vector = (
+        message_law(model.parameters(), model.horizon),
+        8 * vectors.width_for(model.horizon),
+    )
+    scratch = 2 * work_bytes(law, model.horizon, degree)
+    return edges * (2 * law.size() * vector + 170) + nodes * (10 * vector + 150) + scratch
+
+
+class Propagation:
+    """Messages on the edges of `contacts`. `name` turns a node's number into words for errors."""
+
+    def __init__(
+        self, contacts: Contacts, model: Model, name: Callable[[int], str], threads: int | None
+    ) -> None:
+        self.contacts, self.horizon, self._name = contacts, model.horizon, name
+        self.schedule, self._team = Schedule(contacts), Team(threads)
+        nodes, edges, degree = contacts.nodes, len(contacts.low), self.schedule.largest_degree
+        require_memory(
+            bytes_needed(model, nodes, edges, degree),
+            f"belief propagation on {edges:,} edges at horizon {self.horizon}",
+            "use a shorter horizon or a smaller network",
+        )
+        self.law = message_law(model.parameters(), self.horizon)
+        self.messages = vectors.zeros(2 * edges * self.law.size(), self.horizon)
+        self._beliefs = vectors.zeros(2 * nodes, self.horizon)
+        self._scratch = [
+            (work_space(self.law, self.horizon, degree), vectors.zeros(8, self.horizon)[2:])
+            for _ in range(self._team.size)
+        ]
+        self.reset()
+
+    def reset(self, faint: float = FAINT) -> None:
+        """Messages of neighbours that almost never transmit."""
+        by_link = self.messages["lanes"].reshape(
+            -1, self.law.size(), vectors.width_for(self.horizon)
+        )
+        message = np.full(by_link.shape[1:], faint)
+        message[1] = 1.0
+        message[0, 0] = message[0, self.horizon + 1 :] = 0.0
+        by_link[:] = message
+
+    def assume(self, model: Model, gamma: np.ndarray, mu: np.ndarray, rows: Rows) -> None:
+        """Take these parameters (γ and μ by node) and observations from the next sweep on."""
+        self.model, horizon, order = model, self.horizon, self.schedule.order
+        self.law = message_law(model.parameters(), horizon)
+        self._rates = vectors.pack(self.contacts.rates(model.lam), horizon)
+        t = np.arange(vectors.width_for(horizon))
+        U = (1 - model.outside) ** np.minimum(t, horizon)
+        H = model.outside * np.roll(U, 1) * ((t > 0) & (t <= horizon))
+        constants = vectors.pack(np.array([t, t == 0, (t > 0) & (t <= horizon + 1), U, H]), horizon)
+        shortest = int(model.parameters().periods(horizon)[0])
+        self._prior = constants, gamma[order], mu[order], shortest
+        self._evidence = self._with(rows)
+
+    def _with(self, rows: Rows) -> Evidence:
+        place = self.schedule.place[rows.node]
+        by_place = rows.where(np.argsort(place, kind="stable"))
+        start = offsets(np.bincount(place, minlength=self.contacts.nodes))
+        return Evidence(*self._prior, start, by_place.time, by_place.likelihood)
+
+    def start(self, truth: Rows = NO_ROWS, tolerance: float = 0.05) -> np.ndarray:
+        """Go to the fixed point with `truth` as the only observations; return its beliefs."""
+        observed, self._evidence = self._evidence, self._with(truth)
+        try:
+            for _ in range(self.horizon + 2):
+                if self.sweep() <= tolerance:
+                    break
+        finally:
+            self._evidence = observed
+        if len(truth.node):
+            # Only the observations may rule a time out for good.
+            lanes = self.messages["lanes"]
+            np.maximum(lanes, FAINT**2, out=lanes)
+            lanes[:: self.law.size(), [0, self.horizon + 1]] = 0.0
+        return self.beliefs()
+
+    def _shared(self) -> tuple[Law, Links, Evidence, vectors.Vectors, vectors.Vectors]:
+        return self.law, self.schedule.links, self._evidence, self._rates, self.messages
+
+    def _spread(self, task: Callable[[int], Any], first: int, last: int) -> list[Any]:
+        links = self.schedule.links.start[last] - self.schedule.links.start[first]
+        return self._team.run(task, alone=links * self.law.periods() < PARALLEL_VECTORS)
+
+    def _check(self, places: list[int]) -> None:
+        if stuck := [place for place in places if place >= 0]:
+            raise ImpossibleError(
+                "the observations contradict each other or the model, around "
+                f"{self._name(int(self.schedule.order[min(stuck)]))}; if tests can be wrong, "
+                "give a --false-rate"
+            )
+
+    def sweep(self, damping: float = 0.0) -> float:
+        """Visit every node once, and return the largest change of a message or belief."""
+        starts, change = self.schedule.colour_starts, 0.0
+        if self._team.size == 1 or len(self.messages) < PARALLEL_VECTORS * len(starts) // 4:
+            return self._sweep_range(0, starts[-1], damping, alone=True)
+        for first, last in pairwise(starts):
+            change = max(change, self._sweep_range(first, last, damping))
+        return change
+
+    def _sweep_range(self, first: int, last: int, damping: float, alone: bool = False) -> float:
+        shared, next_node = self._shared(), np.full(16, first)
+
+        def task(member: int) -> tuple[float, int]:
+            return sweep(*shared, self._beliefs, damping, next_node, last, *self._scratch[member])
+
+        found = self._team.run(task, alone=True) if alone else self._spread(task, first, last)
+        self._check([stuck for _, stuck in found])
+        return max(change for change, _ in found)
+
+    def beliefs(self) -> np.ndarray:
+        """[node, (infection, recovery), t] as of the last sweep. The recovery law ends at T."""
+        return vectors.unpack(self._beliefs, self.horizon).reshape(-1, 2, self.horizon + 2)[
+            self.schedule.place
+        ]
+
+    def converge(
+        self,
+        tolerance: float,
+        max_sweeps: int,
+        damping: float | None = None,
+        progress: bool = False,
+    ) -> Convergence:
+        """Sweep until nothing changes by more than `tolerance`.
+
+        Unless `damping` is given, it rises whenever the change stops falling.
+        """
+        level, best, stalled = 0, np.inf, 0
+        summed, averaged = 0.0, 0
+        with progress_bar(progress, None, "sweep") as bar:
+            for done in range(1, max_sweeps + 1):
+                used = DAMPINGS[level] if damping is None else damping
+                change = self.sweep(used)
+                bar.update()
+                if change <= tolerance:
+                    return Convergence(True, done, change, used, self.beliefs())
+                best, stalled = (change, 0) if change < 0.8 * best else (best, stalled + 1)
+                if stalled >= PATIENCE / (1 - used) and level + 1 < len(DAMPINGS):
+                    level, best, stalled = level + 1, change, 0
+                if done > max_sweeps // 2:
+                    summed, averaged = summed + self.beliefs(), averaged + 1
+        return Convergence(False, max_sweeps, change, used, np.asarray(summed) / averaged)
+
+    def survey(self, energy: bool = False) -> Findings:
+        """Expectations by node, and by half of an edge (see Schedule)."""
+        nodes, links, lam = self.contacts.nodes, len(self.schedule.half), self.model.lam
+        found = Findings(*np.zeros((4, nodes)), *np.zeros((3, links)))
+        tries, shares = (
+            vectors.pack(x, self.horizon) for x in (self.contacts.tries, self.contacts.shares(lam))
+        )
+        final = LastStep(0.0, np.zeros(0), np.zeros(0))
+        if energy and lam is not None:
+            final = last_step(lam, self.schedule.largest_degree)
+        shared = (*self._shared(), tries, shares, final, found, np.zeros(16, np.int64))
+        self._check(
+            self._spread(lambda member: survey(*shared, self._scratch[member][0]), 0, nodes)
+        )
+        place, link = self.schedule.place, self.schedule.link_of_half
+        return Findings(*(x[place] for x in found[:4]), *(x[link] for x in found[4:]))

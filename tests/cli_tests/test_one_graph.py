@@ -1,0 +1,84 @@
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+FILES = "run/contacts.csv run/observations.csv"
+MODEL = "--horizon 5 --gamma 0.1 --lam 0.4 --mu 0.3"
+
+
+@pytest.fixture
+def simulated(shell):
+    return shell.json(
+        f"simulate --graph rr:3 --nodes 200 {MODEL} --test state --sensors 0.1 --seed 1 --out run"
+    )
+
+
+def test_simulate_then_infer(shell, simulated):
+    found = shell.json(f"infer {FILES} {MODEL} --out a.h5 --out a.csv --transmissions t.csv")
+    truth = {
+        row["node"]: row["recovery_time"] != ""
+        for row in csv.DictReader(Path("run/truth.csv").read_text().splitlines())
+    }
+    assert found["status"] == "converged"
+    np.testing.assert_allclose(
+        np.array(found["recovered"])[:, 5], [truth[n] for n in found["nodes"]], atol=1e-12
+    )
+    assert shell.json("show a.h5") == found
+    assert shell("show a.h5 --csv").stdout == Path("a.csv").read_text()
+    assert (
+        Path("t.csv").read_text().splitlines()[1].split(",")[0] == found["transmissions"][0]["from"]
+    )
+    planted = shell.json(f"infer {FILES} {MODEL} --init planted --truth run/truth.csv")
+    assert planted["log_evidence"] == pytest.approx(found["log_evidence"], abs=1e-6)
+    shell("plot a.h5 --out a.png")
+
+
+def test_mu_can_come_from_a_table(shell, simulated):
+    Path("mu.csv").write_text("node,mu\n" + "".join(f"{node},0.3\n" for node in range(200)))
+    by_table = shell.json(f"infer {FILES} {MODEL} --mu mu.csv")
+    assert by_table["log_evidence"] == shell.json(f"infer {FILES} {MODEL}")["log_evidence"]
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        (f"infer {FILES} --horizon 5 --gamma 0.1", "--lam is required"),
+        (f"infer {FILES} {MODEL} --horizon 3", "past the horizon"),
+        (f"infer {FILES} --horizon 5 --gamma 0.1 --lam 0.4", "contradict"),
+        (f"infer {FILES} {MODEL} --init planted", "go together"),
+        (f"infer {FILES} {MODEL} --dilution 0.5", "biased testing"),
+        (f"infer {FILES} {MODEL} --out a.xlsx", "ending"),
+        (f"infer {FILES} {MODEL} --out run/truth.csv", "--force"),
+        (f"simulate --graph rr:3 --nodes 200 {MODEL} --seed 2 --out run", "--force"),
+        (f"simulate {MODEL} --out other", "either CONTACTS"),
+        ("simulate run/contacts.csv --lam 0.3 --source nobody --out other", "not in the network"),
+        ("scan --lam 0.2 --vary gamma=0.1 --nodes 50 --population 100 --out x.h5", "no effect"),
+    ],
+)
+def test_mistakes_are_named_and_lose_nothing(shell, simulated, line, cause):
+    before = {path: path.read_bytes() for path in Path().rglob("*.*")}
+    assert cause in shell.error(line)
+    assert {path: path.read_bytes() for path in Path().rglob("*.*")} == before
+
+
+def test_a_real_network_stands_beside_its_limit(shell, simulated):
+    found = shell.json(
+        "compare --graph file:run/contacts.csv --gamma 0.2 --lam 0.3 "
+        "--graphs 20 --population 2000 --seed 1 --plot c.png"
+    )
+    assert found["limit"]["experiment"]["graph"] == "degrees:3=1"
+    assert [each["nodes"] for each in found["finite"]] == [200]
+    assert abs(found["finite"][0]["differences"]["mmse"][4]) < 4.5
+    assert Path("c.png").exists()
+
+
+def test_a_scan_over_finite_graphs(shell):
+    found = shell.json(
+        "scan --gamma 0.2 --lam 0.3 --vary nodes=50,100 --graphs 3 --seed 1 --out s.h5"
+    )
+    assert [(each["solver"]["nodes"], each["graphs"]) for each in found["points"]] == [
+        (50, 3),
+        (100, 3),
+    ]
