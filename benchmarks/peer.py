@@ -37,4 +37,5 @@ def converge(graph, tolerance, max_sweeps, damping=0.0):
 
 
 def infection_times(graph):
-    return np.array([list(node.bt) for node in graph.nodes])
+    """sib has one more time, for infection during step T, which has no contacts."""
+    return np.delete([list(node.bt) for node in graph.nodes], -2, axis=1)

@@ -3,14 +3,15 @@
 import os
 import secrets
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from cavity.errors import InputError, whole
+from cavity.progress import progress_bar
 
 A = TypeVar("A")
 R = TypeVar("R")
@@ -56,23 +57,22 @@ class Team:
 
 
 def map_on_threads(
-    function: Callable[[A], R], items: Iterable[A], threads: int, bar: Any
+    function: Callable[[A], R], items: Sequence[A], threads: int, progress: bool, unit: str
 ) -> list[R]:
     """The results in order. An error or an interrupt stops the rest quickly."""
-
-    def counted(item: A) -> R:
-        result = function(item)
-        bar.update()
-        return result
-
-    if threads == 1:
-        return [counted(item) for item in items]
-    cancellation = Cancellation()
-    with ThreadPoolExecutor(threads, initializer=cancellation.enlist) as pool:
+    cancellation, results = Cancellation(), []
+    with (
+        progress_bar(progress, len(items), unit) as bar,
+        ThreadPoolExecutor(threads, initializer=cancellation.enlist) as pool,
+    ):
         try:
-            return list(pool.map(counted, items))
+            for result in (pool.map if threads > 1 else map)(function, items):
+                results.append(result)
+                bar.update()
         finally:
             cancellation.set()
+            pool.shutdown(cancel_futures=True)
+    return results
 
 
 def memory_limit() -> float:

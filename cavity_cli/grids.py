@@ -95,9 +95,7 @@ def compare(**options: Any) -> None:
     """
     import popdyn
 
-    if options["out"] and options["out"].suffix.lower() in shared.FIGURES and not options["plot"]:
-        options["plot"], options["out"] = options["out"], None
-    shared.check_figure(options["plot"])
+    shared.settle_outputs(options, ".h5", ".hdf5")
     network = shared.network_of(options["graph"], options)
     experiment, vary = _experiment_and_axes(
         {**options, "graph": network.degree_law() if network else options["graph"]}

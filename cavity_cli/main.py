@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from cavity import InputError, __version__
-from cavity_cli import grids, infinite, one_graph, reading, stored
+from cavity_cli import grids, infinite, one_graph, reading, simulate, source, stored
 
 
 class _Group(click.Group):
@@ -49,8 +49,10 @@ for command in (
     grids.scan,
     grids.compare,
     reading.network,
-    one_graph.simulate,
+    simulate.simulate,
     one_graph.infer,
+    one_graph.forecast,
+    source.source,
     stored.show,
     stored.plot,
 ):

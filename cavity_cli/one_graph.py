@@ -1,18 +1,15 @@
-"""Commands that simulate and infer on one network."""
+"""Commands that infer and forecast on one network, and the options of its model."""
 
-import json
 from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
 
 from cavity import InputError
 from cavity.files import check_writable, write_file
-from cavity.resources import resolve_seed
 from cavity_cli import options as shared
 from cavity_cli.output import show, warn
-from cavity_cli.reading import READING, load_network, load_observations, reading_options
+from cavity_cli.reading import load_network, load_observations, reading_options
 
 MODEL = {
     "gamma": shared.EXPERIMENT["gamma"],
@@ -31,7 +28,6 @@ ITERATION = {
     "max_sweeps": (int, "Give up, and average, after this many sweeps.  [default: 2000]"),
     "damping": (float, "Fix the damping.  [default: it adapts]"),
 }
-TESTS = ("dilution", "test_time", "test", "false_rate", "symptomatic", "sensors")
 STARTING_VALUES = {"gamma": 0.1, "lam": 0.3}
 
 contacts_argument = click.argument("contacts", type=shared.PATH)
@@ -125,80 +121,26 @@ def infer(contacts: Path, observations: Path, **options: Any) -> None:
     show(found, options["as_json"])
 
 
-def network_to_run_on(
-    contacts: Path | None, options: dict[str, Any], rng: np.random.Generator
-) -> Any:
-    import single_instance
-
-    if (contacts is None) == (options["graph"] is None):
-        raise InputError("give either CONTACTS, or --graph with --nodes")
-    if contacts is not None:
-        shared.refuse(options, ["nodes"], "with CONTACTS")
-        return load_network(contacts, options)
-    shared.refuse(options, (*READING, "directed"), "without CONTACTS")
-    if options["nodes"] is None:
-        raise InputError("--graph needs --nodes")
-    network = single_instance.random_graph(
-        shared.degree_law(options["graph"], options), options["nodes"], rng
-    )
-    warn(network.notes)
-    return network
-
-
 @click.command()
-@click.argument("contacts", type=shared.PATH, required=False)
-@click.option("--graph", help="Draw the network: rr:3, er:3, fat:…, degrees:… or file:PATH.")
-@click.option("--nodes", type=int, help="The size of that network.")
-@click.option("--horizon", type=int, default=8, show_default=True, help="The last time, T.")
+@contacts_argument
+@horizon
 @shared.from_table(MODEL)
-@click.option(
-    "--source",
-    multiple=True,
-    help="A source's label; repeatable.  [default: by --gamma, or one at random]",
-)
-@shared.from_table(shared.EXPERIMENT, *TESTS)
+@click.option("--source", multiple=True, help="A source's label; repeatable. Or give --gamma.")
 @reading_options
-@shared.out("The folder for contacts.csv, observations.csv, truth.csv and settings.json.", True)
-@shared.stack(shared.seed, shared.as_json)
-def simulate(contacts: Path | None, **options: Any) -> None:
-    """Simulate an epidemic and its tests.
+@table_outputs
+@shared.as_json
+def forecast(contacts: Path, **options: Any) -> None:
+    """Forecast every node's state, by dynamic message passing.
 
     \b
     Example:
-      cavity simulate --graph er:3 --nodes 500 --gamma 0.1 --lam 0.3 --dilution 0.5 --out outbreak
+      cavity forecast outbreak/contacts.csv --horizon 8 --lam 0.3 --mu 0.2 --gamma 0.01
     """
     import single_instance
-    from single_instance import export
 
-    seed = resolve_seed(options["seed"])
-    rng = np.random.default_rng(seed)
-    network, fields = network_to_run_on(contacts, options, rng), model_fields(options)
-    outbreak = single_instance.simulate(
-        network, sources=options["source"] or None, seed=rng, **fields
-    )
-    seen = outbreak.observe(rng, **shared.given(options, TESTS))
-    facts = {
-        "seed": seed,
-        "nodes": network.nodes,
-        "pairs": network.pairs,
-        "infected": outbreak.size,
-    }
-    facts |= {"observations": len(seen), "sources": list(map(str, outbreak.sources))}
-    settings = {
-        **facts,
-        "directed": network.directed,
-        **fields,
-        **shared.given(options, ("graph", *TESTS)),
-    }
-    texts = {
-        "contacts.csv": export.contact_table(network).to_csv(),
-        "observations.csv": export.observation_table(seen).to_csv(),
-        "truth.csv": export.truth_table([outbreak]).to_csv(),
-        "settings.json": json.dumps(settings, indent=2) + "\n",
-    }
-    export.write_folder(options["out"], texts, options["force"])
-    summary = (
-        f"{outbreak.size:,} of {network.nodes:,} nodes infected from {len(outbreak.sources):,} "
-        f"sources, {len(seen):,} observations, seed {seed}; written to {options['out']}"
-    )
-    click.echo(json.dumps(facts) if options["as_json"] else summary)
+    check_outputs(options["out"])
+    network, sources = load_network(contacts, options), options["source"] or None
+    found = single_instance.forecast(network, sources=sources, **model_fields(options))
+    for path in options["out"]:
+        found.save(path, options["force"])
+    show(found, options["as_json"])

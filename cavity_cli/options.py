@@ -130,6 +130,16 @@ def check_figure(path: Path | None) -> None:
         check_writable(path)
 
 
+def settle_outputs(options: dict[str, Any], *endings: str) -> None:
+    """Check --out and --plot before the run. An --out that names a figure stands for --plot."""
+    if options["out"] and options["out"].suffix.lower() in FIGURES and not options["plot"]:
+        options["plot"], options["out"] = options["out"], None
+    check_figure(options["plot"])
+    if options["out"]:
+        one_of(f"the ending of {options['out']}", options["out"].suffix.lower(), endings)
+        check_writable(options["out"])
+
+
 def network_of(graph: Any, options: Mapping[str, Any]) -> Any:
     """The network that --graph file:PATH names, or None for any other graph."""
     if not str(graph).startswith("file:"):

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from cavity import Result, Scan
+from cavity import Scan
 
 
 def warn(notes: Iterable[str], status: str = "converged") -> None:
@@ -15,12 +15,15 @@ def warn(notes: Iterable[str], status: str = "converged") -> None:
         click.echo(f"{lead}: {note}", err=True)
 
 
-def show(found: Any, as_json: bool) -> None:
-    click.echo(json.dumps(found.to_dict(), allow_nan=False) if as_json else str(found))
+def show(found: Any, as_json: bool, more_json: dict[str, Any] | None = None) -> None:
+    if as_json:
+        click.echo(json.dumps({**found.to_dict(), **(more_json or {})}, allow_nan=False))
+    else:
+        click.echo(str(found))
     if isinstance(found, Scan):
         if (found.status != "converged").any():
             click.echo(f"Warning: not every point converged ({found.tally()})", err=True)
         for index in (found.status.ravel() == "failed").nonzero()[0][:1]:
             warn(found[int(index)].notes, f"point {index} failed")
-    elif isinstance(found, Result) or hasattr(found, "notes"):
-        warn(found.notes, getattr(found, "status", "converged"))
+    else:
+        warn(found.notes, found.status)

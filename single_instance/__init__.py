@@ -15,10 +15,14 @@ _HOMES = {
     "Outbreak": "simulation",
     "as_network": "convert",
     "average": "ensemble",
+    "find_source": "sources.ranking",
+    "forecast": "forecasting",
     "infer": "inference",
+    "likelihood_surface": "sources.surface",
     "random_graph": "generators",
     "read_network": "files",
     "read_observations": "files",
+    "rewire": "rewiring",
     "simulate": "simulation",
 }
 __all__ = list(_HOMES)

@@ -11,7 +11,6 @@ from cavity import learning
 from cavity.errors import InputError, one_of, whole
 from cavity.estimators import Ratio, estimate_all, estimate_ratio, nishimori_violation
 from cavity.model.experiment import Experiment
-from cavity.progress import progress_bar
 from cavity.resources import (
     derive_seed,
     map_on_threads,
@@ -115,10 +114,13 @@ class FiniteSolver:
         graphs = self.graphs or int(np.clip(200_000 // self.nodes, 8, 400))
         workers = max(1, int(min(cores, graphs, 0.9 * memory_limit() / needed)))
         seeds = [derive_seed(seed, index) for index in range(graphs)]
-        with progress_bar(progress, graphs, "graph") as bar:
-            samples = map_on_threads(
-                lambda s: self._sample(experiment, s, cores // workers), seeds, workers, bar
-            )
+        samples = map_on_threads(
+            lambda each: self._sample(experiment, each, cores // workers),
+            seeds,
+            workers,
+            progress,
+            "graph",
+        )
         return self._summary(experiment, seed, samples)
 
     def _summary(self, experiment: Experiment, seed: int, samples: list[Sample]) -> Result:

@@ -1,8 +1,10 @@
 """Random networks. Their nodes are labelled 0..n−1."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from cavity.errors import InputError, whole
+from cavity.errors import InputError, positive, whole
 from cavity.model.degrees import DegreeLaw
 from cavity.resources import require_memory
 from single_instance.network import Network
@@ -18,7 +20,21 @@ def check_size(nodes: int, mean_degree: float) -> int:
 
 
 def random_graph(graph: DegreeLaw | str, nodes: int, seed: Seed = None) -> Network:
-    """A simple graph: G(n, p) for "er", and otherwise the configuration model."""
+    """A simple graph: G(n, p) for "er", and the configuration model for other degree laws.
+
+    "ba:M" is Barabási–Albert with M edges for each new node. "proximity:C,L" is Meca's: nodes lie
+    in a square of side √n, and a pair at distance d is joined with probability (C/n)·exp(−d/L).
+    """
+    kind, _, numbers = str(graph).partition(":")
+    if kind in _GROWN:
+        try:
+            return _GROWN[kind](nodes, np.random.default_rng(seed), *map(float, numbers.split(",")))
+        except InputError:
+            raise
+        except (TypeError, ValueError):
+            raise InputError(
+                f"graph {graph!r} is malformed; write ba:2 or proximity:4,100"
+            ) from None
     law = graph if isinstance(graph, DegreeLaw) else DegreeLaw.parse(graph)
     nodes, rng = check_size(nodes, law.mean), np.random.default_rng(seed)
     if law.mean > nodes - 1:
@@ -37,6 +53,32 @@ def _independent_pairs(
     )
     # Pair number (d−1)·n + i joins i to the node d further round a ring.
     return index % nodes, (index % nodes + index // nodes + 1) % nodes
+
+
+def _barabasi_albert(nodes: int, rng: np.random.Generator, links: float) -> Network:
+    links = whole("the edges of each new node", links, 1)
+    nodes = whole("nodes", check_size(nodes, 2 * links), links + 1)
+    # A node is listed once for each of its edges, so a uniform pick is proportional to degree.
+    ends = [end for leaf in range(links) for end in (leaf, links)]
+    for new in range(links + 1, nodes):
+        targets: dict[int, None] = {}
+        while len(targets) < links:
+            targets[ends[int(rng.random() * len(ends))]] = None
+        ends += [end for target in targets for end in (target, new)]
+    # Shuffled, so that a label does not tell a node's age.
+    return Network(range(nodes), *rng.permutation(nodes)[np.reshape(ends, (-1, 2)).T])
+
+
+def _proximity(nodes: int, rng: np.random.Generator, density: float, reach: float) -> Network:
+    nodes = check_size(nodes, positive("the density C", density))
+    points = rng.random((nodes, 2)) * np.sqrt(nodes)
+    i, j = _independent_pairs(nodes, density / nodes, rng)
+    distance = np.linalg.norm(points[i] - points[j], axis=1)
+    kept = rng.random(len(i)) < np.exp(-distance / positive("the reach L", reach))
+    return Network(range(nodes), i[kept], j[kept])
+
+
+_GROWN: dict[str, Callable[..., Network]] = {"ba": _barabasi_albert, "proximity": _proximity}
 
 
 def _degree_sequence(law: DegreeLaw, nodes: int, rng: np.random.Generator) -> np.ndarray:

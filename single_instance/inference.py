@@ -62,8 +62,7 @@ def prepare(network: Network, model: Model, rows: Rows, threads: int | None) -> 
 
 
 def assume(bp: Propagation, network: Network, model: Model, rows: Rows) -> None:
-    mu = per_node("mu", 0.0 if model.mu is None else model.mu, network)
-    bp.assume(model, per_node("gamma", model.gamma, network), mu, rows)
+    bp.assume(model, per_node("gamma", model.gamma, network), model.recovery(network), rows)
 
 
 def _learnable(learn: str | Sequence[str], model: Model) -> list[str]:

@@ -82,6 +82,10 @@ class Model:
         )
         return Parameters(*dynamics, profile, self.dilution, self.false_rate, self.symptomatic)
 
+    def recovery(self, network: Network) -> np.ndarray:
+        """μ for each node, 0 if recovery is not random."""
+        return per_node("mu", 0.0 if self.mu is None else self.mu, network)
+
     def replace(self, **changes: Any) -> "Model":
         return dataclasses.replace(self, **changes)
 

@@ -101,6 +101,7 @@ class Network:
         return np.array([index.get(each, index.get(str(each), -1)) for each in labels], np.int64)
 
     def require(self, labels: Sequence[Hashable], role: str) -> np.ndarray:
+        labels = [labels] if isinstance(labels, str | int) else list(labels)
         found = self.find(labels)
         if (found < 0).any():
             raise InputError(f"the {role} {labels[int(np.argmin(found))]!r} is not in the network")

@@ -1,14 +1,20 @@
 """Figures of one network. Importing this loads matplotlib."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from matplotlib.collections import LineCollection
 
-from cavity.plots.style import COLOURS, panels
+from cavity.plots.style import COLOURS, CROSS, panels
 from single_instance.marginals import STATES, Marginals
+from single_instance.network import Network
 
-NAMED_NODES = 30
+if TYPE_CHECKING:
+    from single_instance.sources.ranking import Ranking
+    from single_instance.sources.surface import Surface
+
+NAMED_NODES, TOP, DRAWN_NODES = 30, 12, 300
 
 
 def _name_rows(axes: Any, labels: Sequence[Hashable]) -> None:
@@ -29,4 +35,83 @@ def draw_marginals(marginals: Marginals) -> Any:
     _name_rows(nodes, [marginals.nodes[node] for node in earliest])
     nodes.set(xlabel="infection time (T+1: never)", title=f"the {len(earliest)} earliest nodes")
     figure.colorbar(image, label="probability")
+    return figure
+
+
+def _positions(network: Network, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A spring layout [node, (x, y)] of some nodes, and the pairs among them."""
+    import networkx
+
+    pairs = np.column_stack(network.edges[:2])
+    pairs = pairs[np.isin(pairs, nodes).all(axis=1)]
+    graph = networkx.Graph(pairs.tolist())
+    graph.add_nodes_from(nodes.tolist())
+    positions = np.zeros((network.nodes, 2))
+    for node, point in networkx.spring_layout(graph, seed=0, iterations=120).items():
+        positions[node] = point
+    return positions, pairs
+
+
+def draw_outbreak(ranking: "Ranking") -> Any:
+    """The best candidates and the infected nodes nearest to them, beside the top of the ranking."""
+    problem, network = ranking.problem, ranking.problem.network
+    ranked, (low, high, _) = network.find(ranking.ranking), network.edges
+    shown = ranked[:TOP]
+    while len(shown) < DRAWN_NODES:
+        ring = np.setdiff1d(np.r_[high[np.isin(low, shown)], low[np.isin(high, shown)]], shown)
+        if not len(ring := ring[~problem.spared[ring]]):
+            break
+        shown = np.r_[shown, ring[np.argsort(~problem.infected[ring], kind="stable")]][:DRAWN_NODES]
+    positions, pairs = _positions(network, shown)
+
+    warning = "" if ranking.status == "converged" else f"; status: {ranking.status}"
+    title = (
+        f"{np.sum(problem.infected[shown])} of the {problem.infected.sum():,} nodes seen infected"
+    )
+    figure, ((graph, bars),) = panels(1, 2, title + warning, size=(5.0, 4.6))
+    graph.add_collection(LineCollection(positions[pairs], colors="0.8", linewidths=0.6, zorder=0))
+    for seen, colour, text in ((True, COLOURS[1], "seen infected"), (False, "0.6", "unknown")):
+        graph.scatter(
+            *positions[shown[problem.infected[shown] == seen]].T, s=12, color=colour, label=text
+        )
+    best = ranked[:5]
+    graph.scatter(
+        *positions[best].T,
+        s=260 / (1 + np.arange(len(best))),
+        facecolors="none",
+        edgecolors=COLOURS[0],
+        linewidths=1.8,
+        label="best candidates",
+    )
+    graph.annotate(
+        str(ranking.ranking[0])[:24],
+        positions[best[0]],
+        (9, 9),
+        textcoords="offset points",
+        parse_math=False,
+        weight="bold",
+    )
+    graph.legend(frameon=False, fontsize=8, loc="lower left", markerscale=0.7)
+    graph.set_axis_off()
+    bars.barh(range(len(ranked[:TOP])), np.abs(ranking.scores[:TOP]), color=COLOURS[0])
+    _name_rows(bars, ranking.ranking[:TOP])
+    bars.set(
+        xlabel="eccentricity" if ranking.method == "jordan" else f"P(source), by {ranking.method}"
+    )
+    bars.set_ylim(TOP - 0.4, -0.6)
+    return figure
+
+
+def draw_surface(surface: "Surface") -> Any:
+    best = surface.maximum
+    title = f"maximum at λ = {best['lam']:g}, μ = {best['mu']:g}"
+    title += "; × not converged" if surface.unconverged.any() else ""
+    figure, ((axes,),) = panels(1, 1, title, size=(5.2, 4.0))
+    relative = (surface.log_likelihood - best["log_likelihood"]).T
+    mesh = axes.pcolormesh(surface.lam, surface.mu, relative, vmin=max(-30, relative.min()), vmax=0)
+    figure.colorbar(mesh, label="log-likelihood, from its maximum", extend="min")
+    columns, rows = surface.unconverged.nonzero()
+    axes.plot(surface.lam[columns], surface.mu[rows], **CROSS)
+    axes.plot(best["lam"], best["mu"], "k*", markersize=12)
+    axes.set(xlabel="λ", ylabel="μ", facecolor="0.85")
     return figure

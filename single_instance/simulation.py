@@ -105,7 +105,7 @@ def spread(
 ) -> Outbreak:
     never, nodes = model.horizon + 1, network.nodes
     sender, receiver, chance, when = _directed_contacts(network, model.lam)
-    mu = per_node("mu", 0.0 if model.mu is None else model.mu, network)
+    mu = model.recovery(network)
     by_age = np.ones(never) if model.infectivity is None else np.pad(model.infectivity, (0, never))
     infected_at, recovered_at = np.full((2, nodes), never)
     infected_at[sources] = 0
@@ -138,7 +138,7 @@ def simulate(
     if sources is not None and "gamma" in model_fields:
         raise InputError("give sources or gamma, not both")
     if sources is not None:
-        first = network.require([sources] if isinstance(sources, str) else list(sources), "source")
+        first = network.require(sources, "source")
     elif "gamma" in model_fields:
         first = np.flatnonzero(rng.random(network.nodes) < per_node("gamma", model.gamma, network))
     else:

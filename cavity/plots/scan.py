@@ -8,12 +8,11 @@ import numpy as np
 
 from cavity.errors import InputError, one_of, whole
 from cavity.model.experiment import canonical
-from cavity.plots.style import COLOURS, band, caption, label, panels
+from cavity.plots.style import COLOURS, CROSS, band, caption, label, panels
 from cavity.results import Estimate
 from cavity.scans.grid import PENDING, Scan
 
 FEW = 3  # an axis this short labels curves, when the other is longer
-CROSS = {"marker": "x", "markersize": 5, "linestyle": "none", "color": "#E8000B"}
 
 
 class Slice(NamedTuple):

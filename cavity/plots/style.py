@@ -15,6 +15,7 @@ from cavity.results import Estimate
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+CROSS = {"marker": "x", "markersize": 5, "linestyle": "none", "color": "#E8000B"}  # not converged
 _TIMELESS = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 _NAMES = {
     "gamma": "γ",

@@ -82,3 +82,20 @@ def test_a_scan_over_finite_graphs(shell):
         (50, 3),
         (100, 3),
     ]
+
+
+def test_source_and_forecast(shell):
+    model = "--horizon 4 --lam 0.8 --mu 1"
+    made = shell.json(
+        f"simulate --graph rr:4 --nodes 200 --rewire 0.1 {model} --test state --seed 1 --out run"
+    )
+    found = shell.json(f"source {FILES} {model} --plot o.png --out ranks.csv")
+    assert found["ranking"][0] == made["sources"][0]
+    assert sum(found["scores"]) == pytest.approx(1)
+    fitted = shell.json(
+        f"source {FILES} --horizon 4 --surface s.png --grid 0.2,0.8,1 --method dmpr"
+    )
+    assert (fitted["surface"]["maximum"]["lam"], fitted["surface"]["maximum"]["mu"]) == (0.8, 1)
+    assert {"o.png", "s.png", "ranks.csv"} < {path.name for path in Path().iterdir()}
+    ahead = shell.json(f"forecast run/contacts.csv {model} --source {made['sources'][0]}")
+    assert np.sum(ahead["infectious"], axis=0)[:2].tolist() == pytest.approx([1, 3.2])

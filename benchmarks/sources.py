@@ -1,0 +1,118 @@
+"""How often each method ranks the true source first.
+
+python benchmarks/sources.py unobserved [OUTBREAKS]
+python benchmarks/sources.py rewiring [OUTBREAKS]
+python benchmarks/sources.py exhibition PATH [OUTBREAKS]    (SocioPatterns' listcontacts file)
+"""
+
+import itertools
+import sys
+import time
+from collections import defaultdict
+
+import numpy as np
+import peer
+
+import single_instance as one
+from cavity.resources import map_on_threads
+
+METHODS = ("bp", "dmpr", "dmp", "jordan")
+
+
+def placing(scores, truth):
+    """The chance of coming first, and the mean rank from 0, when ties are broken at random."""
+    tied = np.isclose(scores, scores[truth], rtol=1e-9, atol=0)
+    ahead = np.sum((scores > scores[truth]) & ~tied)
+    return (ahead == 0) / tied.sum(), ahead + (tied.sum() - 1) / 2
+
+
+def rank_all(outbreak, seen, fields, methods):
+    found = {}
+    for method in methods:
+        ranking = one.find_source(outbreak.network, seen, method=method, threads=1, **fields)
+        first, rank = placing(ranking.scores, ranking.ranking.index(outbreak.sources[0]))
+        found[method] = first, rank, rank / outbreak.size, ranking.status == "converged"
+    return found
+
+
+def report(title, cases, fields, methods=METHODS):
+    found = map_on_threads(lambda case: rank_all(*case, fields, methods), cases, 2, False, "")
+    print(f"{title}: {len(cases)} outbreaks of {np.mean([c[0].size for c in cases]):.0f} nodes")
+    for method in methods:
+        table = np.array([each[method] for each in found], float)
+        mean, error = table.mean(axis=0), table.std(axis=0, ddof=1) / np.sqrt(len(table))
+        print(
+            f"  {method}: first {mean[0]:.1%} ± {error[0]:.1%}, rank {mean[1]:.2f} ± {error[1]:.2f}"
+            f", rank/size {mean[2]:.3f} ± {error[2]:.3f}, converged {mean[3]:.0%}"
+        )
+
+
+def outbreaks(draw_network, fields, count, dilution=0.0, least=1):
+    """Those in which somebody is seen infected."""
+
+    def draw(seed):
+        rng = np.random.default_rng(seed)
+        outbreak = one.simulate(draw_network(rng), seed=rng, **fields)
+        return outbreak, outbreak.observe(rng, test="state", dilution=dilution)
+
+    usable = (
+        c for c in map(draw, itertools.count()) if c[0].size >= least and (c[1].state > 1).any()
+    )
+    return list(itertools.islice(usable, count))
+
+
+def regular(rng):
+    return one.random_graph("rr:4", 1000, rng)
+
+
+def beside_sib(cases, fields):
+    """Both on one thread, to 1e-6 or 400 sweeps. sib's time leaves out building its graph."""
+    peer.sib.set_num_threads(1)
+    seconds, firsts = defaultdict(float), defaultdict(list)
+    for outbreak, seen in cases:
+        start = time.perf_counter()
+        firsts["bp"].append(rank_all(outbreak, seen, fields, ["bp"])["bp"][0])
+        seconds["bp"] += time.perf_counter() - start
+        graph = peer.factor_graph(outbreak.network, seen, gamma=1e-6, **fields)
+        start = time.perf_counter()
+        if not peer.converge(graph, 1e-6, 100):
+            peer.converge(graph, 1e-6, 300, damping=0.5)
+        seconds["sib"] += time.perf_counter() - start
+        firsts["sib"].append(placing(peer.infection_times(graph)[:, 0], outbreak.sources[0])[0])
+    print(
+        f"  on {len(cases)} of them: first {np.mean(firsts['bp']):.0%}, and by sib "
+        f"{np.mean(firsts['sib']):.0%}; {seconds['bp'] / seconds['sib']:.1%} of its time"
+    )
+
+
+def unobserved(count=300):
+    fields = {"horizon": 10, "lam": 0.5, "mu": 1.0}
+    for dilution in (0.0, 0.2, 0.4, 0.6):
+        cases = outbreaks(regular, fields, int(count), dilution)
+        report(f"{dilution:.0%} unobserved", cases, fields)
+        if peer.sib:
+            beside_sib(cases[:15], fields)
+
+
+def rewiring(count=500):
+    fields = {"horizon": 5, "lam": 0.5, "mu": 1.0}
+    for chance in (0.0, 0.1, 0.2, 0.3):
+        cases = outbreaks(
+            lambda rng, p=chance: one.rewire(regular(rng), 5, p, seed=rng), fields, int(count)
+        )
+        report(f"rewiring probability {chance}", cases, fields, ("bp", "dmp"))
+
+
+def exhibition(path, count=300):
+    """λ = 0.2 and μ = 0.0014 for each 20 seconds, as in Altarelli's appendix E."""
+    length = (np.ptp(one.read_network(path, columns="t,i,j").step) + 1) / 20
+    network = one.read_network(path, columns="t,i,j", step=length)
+    fields = {"horizon": 20, "lam": 0.2, "mu": 1 - (1 - 0.0014) ** (length / 20)}
+    report("exhibition", outbreaks(lambda _: network, fields, int(count), least=10), fields)
+
+
+if __name__ == "__main__":
+    cases = {each.__name__: each for each in (unobserved, rewiring, exhibition)}
+    if len(sys.argv) < 2 or sys.argv[1] not in cases:
+        sys.exit(__doc__)
+    cases[sys.argv[1]](*sys.argv[2:])

@@ -1,0 +1,107 @@
+"""The command that simulates outbreaks."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from cavity import InputError
+from cavity.resources import resolve_seed
+from cavity_cli import options as shared
+from cavity_cli.one_graph import MODEL, model_fields
+from cavity_cli.output import warn
+from cavity_cli.reading import READING, load_network, reading_options
+
+TESTS = ("dilution", "test_time", "test", "false_rate", "symptomatic", "sensors")
+
+
+def network_to_run_on(
+    contacts: Path | None, options: dict[str, Any], rng: np.random.Generator
+) -> Any:
+    import single_instance
+
+    if (contacts is None) == (options["graph"] is None):
+        raise InputError("give either CONTACTS, or --graph with --nodes")
+    if contacts is not None:
+        shared.refuse(options, ["nodes"], "with CONTACTS")
+        return load_network(contacts, options)
+    shared.refuse(options, (*READING, "directed"), "without CONTACTS")
+    if options["nodes"] is None:
+        raise InputError("--graph needs --nodes")
+    network = single_instance.random_graph(
+        shared.degree_law(options["graph"], options), options["nodes"], rng
+    )
+    warn(network.notes)
+    return network
+
+
+@click.command()
+@click.argument("contacts", type=shared.PATH, required=False)
+@click.option(
+    "--graph", help="Draw the network: rr:3, er:3, ba:2, proximity:4,100, fat:…, degrees:…, file:…"
+)
+@click.option("--nodes", type=int, help="The size of that network.")
+@click.option("--rewire", type=float, help="The probability of rewiring an edge at each step.")
+@click.option("--rewire-scheme", help="swap, which keeps degrees, or move.  [default: swap]")
+@click.option("--horizon", type=int, default=8, show_default=True, help="The last time, T.")
+@shared.from_table(MODEL)
+@click.option(
+    "--source",
+    multiple=True,
+    help="A source's label; repeatable.  [default: by --gamma, or one at random]",
+)
+@shared.from_table(shared.EXPERIMENT, *TESTS)
+@reading_options
+@shared.out("The folder for contacts.csv, observations.csv, truth.csv and settings.json.", True)
+@shared.stack(shared.seed, shared.as_json)
+def simulate(contacts: Path | None, **options: Any) -> None:
+    """Simulate an epidemic and its tests.
+
+    \b
+    Example:
+      cavity simulate --graph er:3 --nodes 500 --gamma 0.1 --lam 0.3 --dilution 0.5 --out outbreak
+    """
+    import single_instance
+    from single_instance import export
+
+    seed = resolve_seed(options["seed"])
+    rng = np.random.default_rng(seed)
+    network, fields = network_to_run_on(contacts, options, rng), model_fields(options)
+    if options["rewire"] is None:
+        shared.refuse(options, ["rewire_scheme"], "without --rewire")
+    else:
+        scheme = options["rewire_scheme"] or "swap"
+        network = single_instance.rewire(
+            network, options["horizon"], options["rewire"], scheme, rng
+        )
+    outbreak = single_instance.simulate(
+        network, sources=options["source"] or None, seed=rng, **fields
+    )
+    seen = outbreak.observe(rng, **shared.given(options, TESTS))
+    facts = {
+        "seed": seed,
+        "nodes": network.nodes,
+        "pairs": network.pairs,
+        "infected": outbreak.size,
+    }
+    facts |= {"observations": len(seen), "sources": list(map(str, outbreak.sources))}
+    settings = {
+        **facts,
+        "directed": network.directed,
+        **fields,
+        **shared.given(options, ("graph", "rewire", "rewire_scheme", *TESTS)),
+    }
+    texts = {
+        "contacts.csv": export.contact_table(network).to_csv(),
+        "observations.csv": export.observation_table(seen).to_csv(),
+        "truth.csv": export.truth_table([outbreak]).to_csv(),
+        "settings.json": json.dumps(settings, indent=2) + "\n",
+    }
+    export.write_folder(options["out"], texts, options["force"])
+    summary = (
+        f"{outbreak.size:,} of {network.nodes:,} nodes infected from {len(outbreak.sources):,} "
+        f"sources, {len(seen):,} observations, seed {seed}; written to {options['out']}"
+    )
+    click.echo(json.dumps(facts) if options["as_json"] else summary)

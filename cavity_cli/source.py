@@ -1,0 +1,85 @@
+"""The command that looks for patient zero."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import cavity
+from cavity.files import write_file
+from cavity_cli import one_graph
+from cavity_cli import options as shared
+from cavity_cli.output import show, warn
+from cavity_cli.reading import load_network, load_observations, reading_options
+
+ITERATION = {
+    **one_graph.ITERATION,
+    "tolerance": (float, "Stop when no message or belief changes by more.  [default: 1e-6]"),
+    "max_sweeps": (int, "Give up, and average, after this many sweeps.  [default: 400]"),
+}
+
+
+@click.command()
+@one_graph.contacts_argument
+@one_graph.observations_argument
+@one_graph.horizon
+@click.option(
+    "--method", default="bp", show_default=True, help="bp, dmp, dmpr (restricted) or jordan."
+)
+@click.option(
+    "--gamma", type=float, help="Allow several sources, each with this probability.  [default: one]"
+)
+@shared.from_table(one_graph.MODEL, "lam", "mu", "delta")
+@one_graph.false_rate
+@click.option(
+    "--unknown-age", is_flag=True, help="The outbreak began at any time up to the horizon."
+)
+@shared.from_table(ITERATION)
+@reading_options
+@click.option("--plot", type=shared.PATH, help="Draw the outbreak: .png, .pdf or .svg.")
+@click.option(
+    "--surface",
+    type=shared.PATH,
+    help="Draw the likelihood over λ and μ. Without --lam, rank at its maximum.",
+)
+@click.option(
+    "--grid", metavar="RANGE", help="The values of λ and of μ there.  [default: 0.05:0.95:10]"
+)
+@shared.out("Write the whole ranking as CSV; or a figure, as --plot.")
+@shared.stack(shared.threads, shared.progress, shared.as_json)
+def source(contacts: Path, observations: Path, **options: Any) -> None:
+    """Rank the possible sources of an outbreak.
+
+    \b
+    Example:
+      cavity simulate --graph rr:4 --nodes 300 --horizon 5 --lam 0.5 --mu 0.5 --out single
+      cavity source single/contacts.csv single/observations.csv --horizon 5 --lam 0.5 --mu 0.5
+    """
+    import single_instance
+
+    shared.settle_outputs(options, ".csv")
+    shared.check_figure(options["surface"])
+    if options["method"] != "bp":
+        shared.refuse(options, ITERATION, f"with --method {options['method']}")
+    network = load_network(contacts, options)
+    seen = load_observations(observations, network, options)
+    fields = one_graph.model_fields(
+        options, "false_rate", "method", "unknown_age", "threads", "progress"
+    )
+    extra = {}
+    if options["surface"]:
+        others = {name: value for name, value in fields.items() if name not in ("lam", "mu")}
+        grid = dict.fromkeys(("lam", "mu") if options["grid"] else (), options["grid"])
+        surface = single_instance.likelihood_surface(network, seen, **others, **grid)
+        cavity.plot(surface, out=options["surface"], force=options["force"])
+        best, extra = surface.maximum, {"surface": surface.to_dict()}
+        warn([f"the likelihood is largest at lam={best['lam']:g}, mu={best['mu']:g}"])
+        fields = fields if "lam" in fields else {"lam": best["lam"], "mu": best["mu"], **fields}
+    else:
+        shared.refuse(options, ["grid"], "without --surface")
+    found = single_instance.find_source(network, seen, **fields, **shared.given(options, ITERATION))
+    if options["out"]:
+        write_file(options["out"], found.flat_table().to_csv().encode(), options["force"])
+    if options["plot"]:
+        cavity.plot(found, out=options["plot"], force=options["force"])
+    show(found, options["as_json"], extra)

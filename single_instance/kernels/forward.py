@@ -1,0 +1,130 @@
+"""Dynamic message passing: the forward dynamics, for one initial condition in each lane.
+
+For the link from k to i, with i removed: S is the probability that k is susceptible, φ that it is
+infectious and has not transmitted, and R that it recovered without transmitting. At each step
+these give the pair (U, H) of the cavity equations, so nothing is subtracted.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cavity.kernels.jit import inlined, kernel
+from cavity.kernels.lanes import load, store
+from cavity.kernels.vectors import Vectors
+from single_instance.kernels.visit import Links
+
+S, R, U, H, PHI = range(5)  # a link's vectors; φ has one for each age that is told apart
+
+
+class Dynamics(NamedTuple):
+    rates: np.ndarray  # [row, step]
+    mu: np.ndarray  # [node]
+    silent: np.ndarray  # [node]: it can be infected, but passes nothing on
+    infectivity: np.ndarray  # by age
+    lasting: bool  # the last age stands for all later ones; otherwise it ends in recovery
+    outside: float
+
+
+@inlined
+def _transmit(dynamics: Dynamics, state: Vectors, at: int, rate: float, mu: float) -> None:
+    """Set a link's U and H for this step, and age its infectious cohorts."""
+    ages, recovered = len(dynamics.infectivity), load(state, at + R)
+    waiting = load(state, at + S) + recovered
+    sent = younger = recovered * 0.0
+    for age in range(ages):
+        phi, lam = load(state, at + PHI + age), rate * dynamics.infectivity[age]
+        sent += phi * lam
+        phi *= 1.0 - lam
+        waiting += phi
+        recovered += phi * mu
+        store(state, at + PHI + age, younger)
+        younger = phi * (1.0 - mu)
+    if dynamics.lasting:
+        store(state, at + PHI + ages - 1, load(state, at + PHI + ages - 1) + younger)
+    else:
+        recovered += younger
+    store(state, at + R, recovered)
+    store(state, at + U, waiting)
+    store(state, at + H, sent)
+
+
+@kernel
+def run_forward(
+    links: Links,
+    dynamics: Dynamics,
+    sources: Vectors,
+    first_step: int,
+    state: Vectors,
+    prefixes: Vectors,
+    infection: Vectors,
+) -> None:
+    """Fill infection[node, t]. A node is infectious at `first_step` with chance `sources`."""
+    nodes, horizon = len(sources), dynamics.rates.shape[1]
+    size, times = PHI + len(dynamics.infectivity), horizon + 2
+    for node in range(nodes):
+        source = load(sources, node)
+        for t in range(times):
+            store(infection, node * times + t, source * (1.0 if t == first_step else 0.0))
+        store(infection, node * times + horizon + 1, 1.0 - source)
+        for link in range(links.start[node], links.start[node + 1]):
+            for vector in range(size):
+                store(state, link * size + vector, 0.0)
+            store(state, link * size + S, 1.0 - source)
+            store(state, link * size + PHI, source)
+
+    for step in range(first_step, horizon):
+        for node in range(nodes):
+            for link in range(links.start[node], links.start[node + 1]):
+                rate = 0.0 if dynamics.silent[node] else dynamics.rates[links.outward[link], step]
+                _transmit(dynamics, state, link * size, rate, dynamics.mu[node])
+        spared = (1.0 - dynamics.outside) ** (step - first_step)
+        for node in range(nodes):
+            first, last = links.start[node], links.start[node + 1]
+            healthy = (1.0 - load(sources, node)) * spared
+            u, h = healthy * (1.0 - dynamics.outside), healthy * dynamics.outside
+            for link in range(first, last):
+                store(prefixes, 2 * (link - first), u)
+                store(prefixes, 2 * (link - first) + 1, h)
+                at = links.reverse[link] * size
+                u2, h2 = load(state, at + U), load(state, at + H)
+                u, h = u * u2, h * (u2 + h2) + u * h2
+            store(infection, node * times + step + 1, h)
+            store(infection, node * times + horizon + 1, u)
+            u, h = u * 0.0 + 1.0, h * 0.0
+            for link in range(last - 1, first - 1, -1):
+                u1, h1 = load(prefixes, 2 * (link - first)), load(prefixes, 2 * (link - first) + 1)
+                store(state, link * size + S, u1 * u)
+                store(
+                    state, link * size + PHI, load(state, link * size + PHI) + h1 * (u + h) + u1 * h
+                )
+                at = links.reverse[link] * size
+                u2, h2 = load(state, at + U), load(state, at + H)
+                u, h = u * u2, h * (u2 + h2) + u * h2
+
+
+@kernel
+def eccentricity(
+    start: np.ndarray,
+    neighbours: np.ndarray,
+    passable: np.ndarray,
+    targets: np.ndarray,
+    origin: int,
+    distance: np.ndarray,
+    queue: np.ndarray,
+) -> int:
+    """The distance through passable nodes to the furthest target that can be reached."""
+    for node in range(len(distance)):
+        distance[node] = -1
+    distance[origin], queue[0] = 0, origin
+    done, queued, furthest = 0, 1, 0
+    while done < queued:
+        node = queue[done]
+        done += 1
+        if targets[node]:
+            furthest = distance[node]
+        for other in neighbours[start[node] : start[node + 1]]:
+            if passable[other] and distance[other] < 0:
+                distance[other], queue[queued] = distance[node] + 1, other
+                queued += 1
+    return furthest

@@ -1,0 +1,1 @@
+"""Finding patient zero."""

@@ -1,0 +1,126 @@
+"""The posterior of the sources, by belief propagation (Altarelli et al., 2014).
+
+A single source is the limit of a vanishing source probability. On graphs with loops BP converges
+poorly there, so a small probability only picks the leaders. Each leader is then made the one
+source in turn, where BP converges well, and is weighed by its Bethe evidence.
+
+An unknown age makes infection from outside as likely, at every step, as being a source at time 0.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.special import logsumexp
+
+from cavity.errors import ImpossibleError
+from single_instance.inference import Iteration, assume, prepare
+from single_instance.model import per_node
+from single_instance.network import Network
+from single_instance.propagation import Convergence, Propagation
+from single_instance.sources.problem import Problem, no_source
+
+VANISHING = 1e-12
+EXPECTED_SOURCES = 0.1  # under the prior that picks the leaders
+LEADERS, LEADER_SWEEPS = 16, 120
+NEGLIGIBLE = 1e-3  # of the best leader's probability
+AVERAGED_SURVEYS = 20
+
+
+class Posterior(NamedTuple):
+    chances: np.ndarray  # for each node, of being a source
+    end: Convergence
+    log_likelihood: float  # for one source drawn uniformly; meaningful if BP converged
+    sources: float  # how many BP believes in
+
+
+def _is_forest(network: Network) -> bool:
+    links = coo_array((np.ones(network.pairs), network.edges[:2]), (network.nodes, network.nodes))
+    return network.pairs + connected_components(links, return_labels=False) == network.nodes
+
+
+def source_posterior(
+    problem: Problem,
+    candidates: np.ndarray,
+    single: bool,
+    iteration: Iteration,
+    threads: int,
+    progress: bool = False,
+) -> Posterior:
+    network, starts = problem.network, len(problem.start_times)
+    rare = VANISHING if _is_forest(network) else EXPECTED_SOURCES / network.nodes / starts
+    if problem.unknown_age:
+        rare = min(rare, 1e-6)  # no second stage will remove explanations with several sources
+    gamma = np.zeros(network.nodes)
+    gamma[candidates] = rare
+    if not single:
+        gamma = per_node("gamma", problem.model.gamma, network) / starts
+    model = problem.model.replace(gamma=gamma, outside=gamma.max() * problem.unknown_age)
+    bp = prepare(network, model, problem.rows, threads)
+    bp.start()
+    try:
+        end = iteration.run(bp, progress)
+    except ImpossibleError as error:
+        raise (no_source(str(error).partition(";")[0]) if single else error) from None
+    found = bp.survey()
+    chances = end.beliefs[:, 0, 0] + found.from_outside
+    if problem.unknown_age and not end.converged:
+        chances = end.beliefs[:, 0, 0].copy()
+        for _ in range(AVERAGED_SURVEYS):
+            bp.sweep(end.damping)
+            chances += bp.survey().from_outside / AVERAGED_SURVEYS
+    log_likelihood = found.log_evidence.sum() - np.log(rare * network.nodes * starts)
+    first = Posterior(chances, end, float(log_likelihood), float(chances.sum()))
+    if not single or problem.unknown_age or (rare == VANISHING and first.sources < 1.001):
+        return first
+    return _weigh_leaders(bp, problem, candidates, first, iteration)
+
+
+def _evidence_alone(
+    bp: Propagation, problem: Problem, node: int, iteration: Iteration
+) -> float | None:
+    """ln P(observations | this is the one source); None if BP does not converge."""
+    alone = problem.model.replace(gamma=np.arange(problem.network.nodes) == node)
+    assume(bp, problem.network, alone, problem.rows)
+    bp.reset()
+    try:
+        bp.start()
+        end = bp.converge(
+            iteration.tolerance, min(LEADER_SWEEPS, iteration.max_sweeps), iteration.damping
+        )
+        return bp.survey().log_evidence.sum() if end.converged else None
+    except ImpossibleError:
+        return -np.inf
+
+
+def _weigh_leaders(
+    bp: Propagation,
+    problem: Problem,
+    candidates: np.ndarray,
+    first: Posterior,
+    iteration: Iteration,
+) -> Posterior:
+    """The leaders on which BP converges share their probability by evidence; others keep theirs."""
+    chances, possible, evidences = first.chances / first.sources, [], {}
+    for node in candidates[np.argsort(-chances[candidates], kind="stable")]:
+        if len(possible) == LEADERS or (
+            evidences and chances[node] < NEGLIGIBLE * chances[possible[0]]
+        ):
+            break
+        evidence = _evidence_alone(bp, problem, node, iteration)
+        if evidence == -np.inf:
+            chances[node] = 0.0
+            continue
+        possible.append(node)
+        if evidence is not None:
+            evidences[node] = evidence
+    if not possible:
+        raise no_source("every node that can reach the infected contradicts some observation")
+    if not evidences:
+        return first._replace(chances=chances)
+    weighed, total = list(evidences), logsumexp(list(evidences.values()))
+    share = chances[weighed].sum()
+    log_likelihood = total - np.log(share / chances.sum() * problem.network.nodes)
+    chances[weighed] = share * np.exp(np.maximum(np.array(list(evidences.values())) - total, -600))
+    return Posterior(chances, first.end, float(log_likelihood), 1.0)

@@ -1,0 +1,99 @@
+"""The likelihood of λ and μ, given one outbreak from a single source."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp
+
+from cavity.errors import ImpossibleError, InputError, one_of
+from cavity.resources import map_on_threads, thread_count
+from cavity.results import masked, plain
+from cavity.scans.axes import parse_values
+from single_instance.convert import as_network, as_observations
+from single_instance.model import Model
+from single_instance.sources.baselines import dmp_log_likelihoods
+from single_instance.sources.posterior import source_posterior
+from single_instance.sources.problem import Problem
+from single_instance.sources.ranking import ITERATION, METHODS
+
+GRID = "0.05:0.95:10"
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """`log_likelihood[lam, mu]` is masked where it is zero or BP did not converge."""
+
+    lam: np.ndarray
+    mu: np.ndarray
+    log_likelihood: np.ma.MaskedArray
+    unconverged: np.ndarray
+
+    @property
+    def maximum(self) -> dict[str, float]:
+        """The best point of the grid."""
+        i, j = np.unravel_index(self.log_likelihood.argmax(), self.log_likelihood.shape)
+        return {
+            "lam": float(self.lam[i]),
+            "mu": float(self.mu[j]),
+            "log_likelihood": float(self.log_likelihood[i, j]),
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            **{name: plain(table) for name, table in vars(self).items()},
+            "maximum": self.maximum,
+        }
+
+    def draw(self) -> Any:
+        from single_instance.plots import draw_surface
+
+        return draw_surface(self)
+
+
+def likelihood_surface(
+    contacts: Any,
+    observations: Any,
+    *,
+    lam: str | Sequence[float] = GRID,
+    mu: str | Sequence[float] = GRID,
+    method: str = "bp",
+    unknown_age: bool = False,
+    threads: int | None = None,
+    progress: bool = False,
+    **model_fields: Any,
+) -> Surface:
+    """ln P(observations | λ, μ) on a grid, with the source uniform over the nodes."""
+    one_of("the method of a likelihood surface", method, METHODS[:3])
+    if "gamma" in model_fields:
+        raise InputError(
+            "the likelihood surface is for a single source; drop gamma, or use infer --learn"
+        )
+    network = as_network(contacts)
+    seen = as_observations(observations, network.clock)
+    lams, mus = np.sort(parse_values("lam", lam)), np.sort(parse_values("mu", mu))
+    if min(len(lams), len(mus)) < 2:
+        raise InputError("a likelihood surface needs at least two values of lam and of mu")
+
+    def evaluate(model: Model) -> tuple[float, bool]:
+        problem = Problem(network, seen, model, unknown_age)
+        try:
+            candidates = problem.possible_sources(single=True)
+            if method == "bp":
+                found = source_posterior(problem, candidates, True, ITERATION, 1)
+                return found.log_likelihood, found.end.converged
+        except ImpossibleError:
+            return -np.inf, True
+        each = dmp_log_likelihoods(problem, candidates, method == "dmpr", 1)
+        return logsumexp(each) - np.log(network.nodes), True
+
+    models = [Model(lam=a, mu=b, **model_fields) for a, b in product(lams.tolist(), mus.tolist())]
+    found = map_on_threads(evaluate, models, thread_count(threads), progress, "point")
+    values, converged = np.array(found).T.reshape(2, len(lams), len(mus))
+    if not (usable := np.isfinite(values) & (converged > 0)).any():
+        raise ImpossibleError(
+            "at every point of the grid, there is no possible source or BP does not converge"
+        )
+    return Surface(lams, mus, masked(values, usable), converged == 0)
