@@ -90,8 +90,8 @@ def unobserved(count=300):
     for dilution in (0.0, 0.2, 0.4, 0.6):
         cases = outbreaks(regular, fields, int(count), dilution)
         report(f"{dilution:.0%} unobserved", cases, fields)
-        if peer.sib:
-            beside_sib(cases[:15], fields)
+        if peer.sib and dilution in (0.0, 0.6):
+            beside_sib(cases[:20], fields)
 
 
 def rewiring(count=500):
@@ -103,7 +103,7 @@ def rewiring(count=500):
         report(f"rewiring probability {chance}", cases, fields, ("bp", "dmp"))
 
 
-def exhibition(path, count=300):
+def exhibition(path, count=100):
     """λ = 0.2 and μ = 0.0014 for each 20 seconds, as in Altarelli's appendix E."""
     length = (np.ptp(one.read_network(path, columns="t,i,j").step) + 1) / 20
     network = one.read_network(path, columns="t,i,j", step=length)

@@ -49,7 +49,7 @@ def interior(start: np.ndarray) -> np.ndarray:
     return np.where(start == 0, START_EDGE, np.where(start == 1, 1 - START_EDGE, start))
 
 
-def move_toward(values: np.ndarray, target: np.ndarray, gain: float = 1.0) -> np.ndarray:
+def move_toward(values: np.ndarray, target: np.ndarray, gain: float | np.ndarray) -> np.ndarray:
     """A fraction `gain` of the way in log-odds, and no further than the longest step."""
     push = logit(np.clip(target, EDGE, 1 - EDGE)) - logit(values)
     return _moved(values, gain * np.clip(push, -LONGEST_STEP, LONGEST_STEP))

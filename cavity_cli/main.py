@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from cavity import InputError, __version__
-from cavity_cli import grids, infinite, one_graph, reading, simulate, source, stored
+from cavity_cli import grids, infinite, one_graph, reading, reconstruct, simulate, source, stored
 
 
 class _Group(click.Group):
@@ -53,6 +53,7 @@ for command in (
     one_graph.infer,
     one_graph.forecast,
     source.source,
+    reconstruct.reconstruct,
     stored.show,
     stored.plot,
 ):

@@ -9,6 +9,7 @@ import numpy as np
 
 from cavity import InputError
 from cavity.resources import resolve_seed
+from cavity.scans.axes import parse_values
 from cavity_cli import options as shared
 from cavity_cli.one_graph import MODEL, model_fields
 from cavity_cli.output import warn
@@ -37,6 +38,29 @@ def network_to_run_on(
     return network
 
 
+def _run(
+    network: Any, fields: dict[str, Any], options: dict[str, Any], rng: np.random.Generator
+) -> tuple[list[Any], Any]:
+    import single_instance
+
+    fields, protocol = (
+        {**fields, "sources": options["source"] or None, "seed": rng},
+        shared.given(options, TESTS),
+    )
+    if options["cascades"] is None:
+        shared.refuse(options, ["snapshots"], "without --cascades")
+        outbreak = single_instance.simulate(network, **fields)
+        return [outbreak], outbreak.observe(rng, **protocol)
+    times = options["snapshots"]
+    if times is not None:
+        times = (
+            range(options["horizon"] + 1) if times == "all" else parse_values("snapshots", times)
+        )
+    return single_instance.simulate_cascades(
+        network, options["cascades"], snapshots=times, protocol=protocol, **fields
+    )
+
+
 @click.command()
 @click.argument("contacts", type=shared.PATH, required=False)
 @click.option(
@@ -53,6 +77,14 @@ def network_to_run_on(
     help="A source's label; repeatable.  [default: by --gamma, or one at random]",
 )
 @shared.from_table(shared.EXPERIMENT, *TESTS)
+@click.option(
+    "--cascades", type=int, help="Simulate this many, for `reconstruct`; --test is then state."
+)
+@click.option(
+    "--snapshots",
+    metavar="T,T,…",
+    help="With --cascades: the times observed, or all.  [default: T]",
+)
 @reading_options
 @shared.out("The folder for contacts.csv, observations.csv, truth.csv and settings.json.", True)
 @shared.stack(shared.seed, shared.as_json)
@@ -76,32 +108,33 @@ def simulate(contacts: Path | None, **options: Any) -> None:
         network = single_instance.rewire(
             network, options["horizon"], options["rewire"], scheme, rng
         )
-    outbreak = single_instance.simulate(
-        network, sources=options["source"] or None, seed=rng, **fields
+    outbreaks, seen = _run(network, fields, options, rng)
+    infected, sources = (
+        sum(each.size for each in outbreaks),
+        [str(s) for each in outbreaks for s in each.sources],
     )
-    seen = outbreak.observe(rng, **shared.given(options, TESTS))
     facts = {
         "seed": seed,
         "nodes": network.nodes,
         "pairs": network.pairs,
-        "infected": outbreak.size,
+        "cascades": len(outbreaks),
     }
-    facts |= {"observations": len(seen), "sources": list(map(str, outbreak.sources))}
+    facts |= {"infected": infected, "observations": len(seen), "sources": sources}
     settings = {
         **facts,
         "directed": network.directed,
         **fields,
-        **shared.given(options, ("graph", "rewire", "rewire_scheme", *TESTS)),
+        **shared.given(options, ("graph", "rewire", "rewire_scheme", "snapshots", *TESTS)),
     }
     texts = {
         "contacts.csv": export.contact_table(network).to_csv(),
         "observations.csv": export.observation_table(seen).to_csv(),
-        "truth.csv": export.truth_table([outbreak]).to_csv(),
+        "truth.csv": export.truth_table(outbreaks).to_csv(),
         "settings.json": json.dumps(settings, indent=2) + "\n",
     }
     export.write_folder(options["out"], texts, options["force"])
     summary = (
-        f"{outbreak.size:,} of {network.nodes:,} nodes infected from {len(outbreak.sources):,} "
-        f"sources, {len(seen):,} observations, seed {seed}; written to {options['out']}"
+        f"nodes: {network.nodes:,}; sources: {len(sources):,}; infections: {infected:,}; "
+        f"observations: {len(seen):,}; seed {seed}; written to {options['out']}"
     )
     click.echo(json.dumps(facts) if options["as_json"] else summary)

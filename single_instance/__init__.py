@@ -22,6 +22,8 @@ _HOMES = {
     "random_graph": "generators",
     "read_network": "files",
     "read_observations": "files",
+    "reconstruct": "reconstruction.learning",
+    "simulate_cascades": "simulation",
     "rewire": "rewiring",
     "simulate": "simulation",
 }

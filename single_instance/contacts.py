@@ -16,6 +16,7 @@ class Contacts:
     rows: np.ndarray  # [edge, (low→high, high→low)]: its row of the tables; edges may share one
     tries: np.ndarray  # [row, step]: how many contacts there are
     own_rates: np.ndarray | None = None  # [row, step], if the contacts carry their own λ
+    part: int = 0  # if positive, no edge leaves a run of this many nodes
 
     @classmethod
     def of(cls, network: Network, horizon: int) -> "Contacts":

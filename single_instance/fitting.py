@@ -29,13 +29,18 @@ class Fit(NamedTuple):
     notes: tuple[str, ...]
 
 
+def node_recoveries(beliefs: np.ndarray) -> np.ndarray:
+    """[node, (expected recoveries, chances to recover)]"""
+    _, infectious, recovered = state_laws(beliefs)
+    return np.c_[recovered[:, -1], infectious[:, :-1].sum(axis=1)]
+
+
 def dynamics_counts(beliefs: np.ndarray, found: Findings) -> dict[str, tuple[float, float]]:
     """Expected successes and trials of γ, λ and μ."""
-    _, infectious, recovered = state_laws(beliefs)
     return {
         "gamma": (beliefs[:, 0, 0].sum(), len(beliefs)),
         "lam": (found.successes.sum(), found.trials.sum()),
-        "mu": (recovered[:, -1].sum(), infectious[:, :-1].sum()),
+        "mu": tuple(node_recoveries(beliefs).sum(axis=0)),
     }
 
 

@@ -83,6 +83,10 @@ class Network:
         """The same pairs, without times, directions or lambdas."""
         return Network(self.labels, *self.edges[:2])
 
+    def with_contacts(self, chosen: np.ndarray) -> "Network":
+        step, lam = (None if column is None else column[chosen] for column in (self.step, self.lam))
+        return Network(self.labels, self.i[chosen], self.j[chosen], step, lam, self.directed)
+
     def degree_law(self) -> DegreeLaw:
         """The degrees with times and directions dropped, for `Experiment(graph=…)`."""
         degrees, counts = np.unique(self.degrees, return_counts=True)

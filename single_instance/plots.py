@@ -11,6 +11,7 @@ from single_instance.marginals import STATES, Marginals
 from single_instance.network import Network
 
 if TYPE_CHECKING:
+    from single_instance.reconstruction.result import Reconstruction
     from single_instance.sources.ranking import Ranking
     from single_instance.sources.surface import Surface
 
@@ -114,4 +115,42 @@ def draw_surface(surface: "Surface") -> Any:
     axes.plot(surface.lam[columns], surface.mu[rows], **CROSS)
     axes.plot(best["lam"], best["mu"], "k*", markersize=12)
     axes.set(xlabel="λ", ylabel="μ", facecolor="0.85")
+    return figure
+
+
+def draw_reconstruction(found: "Reconstruction") -> Any:
+    """The inferred edges, as wide as their λ. With the truth: which are right, and which missed."""
+    inferred, lam = found.network, found.lam.filled(0)
+    title = (
+        "" if found.truth is None or found.roc_area is None else f"ROC area {found.roc_area:.4f}"
+    )
+    title += "" if found.status == "converged" else f" (status: {found.status})"
+    figure, ((graph, spread),) = panels(1, 2, title, size=(5.0, 4.6))
+    pairs = np.column_stack(found.candidates.edges[:2])
+    groups = [("inferred", lam >= 0, COLOURS[0])]
+    backbone = Network(inferred.labels, *pairs[lam > 0.3 * lam.max()].T)
+    if found.truth is not None:
+        groups = [("true edges", found.is_true, "0.1"), ("other pairs", ~found.is_true, COLOURS[1])]
+        backbone = Network(inferred.labels, *found.true_pairs())
+    positions = _positions(backbone, np.arange(inferred.nodes))[0]
+    if found.truth is not None:
+        dotted: dict[str, Any] = {
+            "colors": COLOURS[5],
+            "linestyles": ":",
+            "linewidths": 1.0,
+            "label": "the true network",
+        }
+        graph.add_collection(LineCollection(positions[np.c_[backbone.i, backbone.j]], **dotted))
+    for name, chosen, colour in groups:
+        drawn = chosen & (lam > 0)
+        graph.add_collection(
+            LineCollection(positions[pairs[drawn]], colors=colour, linewidths=3 * lam[drawn])
+        )
+        spread.hist(
+            lam[chosen], np.linspace(0, 1, 26), color=colour, alpha=0.7, label=name, log=True
+        )
+    graph.scatter(*positions.T, s=14, color=COLOURS[0], zorder=3)
+    graph.set_axis_off()
+    spread.set(xlabel="inferred λ", ylabel="pairs")
+    figure.legend(frameon=False, fontsize=8, loc="outside lower center", ncols=3)
     return figure

@@ -67,11 +67,13 @@ class Propagation:
         ]
         self.reset()
 
+    def by_link(self) -> np.ndarray:
+        """A view of the messages, as [link, vector, lane]."""
+        return self.messages["lanes"].reshape(-1, self.law.size(), vectors.width_for(self.horizon))
+
     def reset(self, faint: float = FAINT) -> None:
         """Messages of neighbours that almost never transmit."""
-        by_link = self.messages["lanes"].reshape(
-            -1, self.law.size(), vectors.width_for(self.horizon)
-        )
+        by_link = self.by_link()
         message = np.full(by_link.shape[1:], faint)
         message[1] = 1.0
         message[0, 0] = message[0, self.horizon + 1 :] = 0.0

@@ -1,13 +1,14 @@
 """Epidemics and tests, drawn step by step. It shares no code with the message passing."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from cavity.errors import InputError
+from cavity.errors import InputError, whole
 from cavity.model.experiment import Experiment
+from cavity.resources import require_memory
 from single_instance.convert import as_network
 from single_instance.generators import Seed
 from single_instance.model import Model, per_node
@@ -23,6 +24,7 @@ class Outbreak:
     horizon: int
     infected_at: np.ndarray
     recovered_at: np.ndarray
+    can_recover: bool
 
     @property
     def sources(self) -> list[Hashable]:
@@ -47,8 +49,7 @@ class Outbreak:
     def observe(self, seed: Seed = None, **protocol: Any) -> Observations:
         """Draw tests. `protocol` takes dilution, test_time, test, false_rate, symptomatic and
         sensors, as `cavity.Experiment` does."""
-        recovery = 1 if (self.recovered_at <= self.horizon).any() else None
-        protocol = {"delta": recovery, **protocol}
+        protocol["delta"] = 1 if self.can_recover else None  # only so that a test can read R
         experiment = Experiment(horizon=self.horizon, gamma=0, lam=0, **protocol)
         return self.observations(
             experiment, *self.draw_tests(experiment, np.random.default_rng(seed))
@@ -119,7 +120,49 @@ def spread(
             rng.random(nodes) < mu if model.delta is None else step + 1 - infected_at >= model.delta
         )
         recovered_at[infectious & ends] = step + 1
-    return Outbreak(network, model.horizon, infected_at, recovered_at)
+    return Outbreak(
+        network, model.horizon, infected_at, recovered_at, bool(model.delta or mu.any())
+    )
+
+
+def simulate_cascades(
+    contacts: Any,
+    count: int,
+    *,
+    snapshots: Sequence[int] | None = None,
+    protocol: Mapping[str, Any] | None = None,
+    seed: Seed = None,
+    **fields: Any,
+) -> tuple[list[Outbreak], Observations]:
+    """Independent runs of `simulate`, numbered from 0, and their observations.
+
+    snapshots: the times at which nodes are tested; by default the horizon.
+    protocol: the arguments of `Outbreak.observe`. Tests tell the state unless it says otherwise.
+    """
+    network, rng, count = (
+        as_network(contacts),
+        np.random.default_rng(seed),
+        whole("cascades", count, 1),
+    )
+    require_memory(
+        300.0 * count * network.nodes * len(snapshots or [0]), f"{count:,} cascades", "use fewer"
+    )
+    outbreaks = [simulate(network, seed=rng, **fields) for _ in range(count)]
+    protocol = {"test": "state", **(protocol or {})}
+    if snapshots is not None and {"test_time", "sensors"} & set(protocol):
+        raise InputError("snapshots take the place of test-time and sensors")
+    rounds = [{}] if snapshots is None else [{"test_time": time} for time in snapshots]
+    seen = [
+        (c, each.observe(rng, **protocol, **when))
+        for c, each in enumerate(outbreaks)
+        for when in rounds
+    ]
+    return outbreaks, Observations(
+        [label for _, part in seen for label in part.node],
+        np.concatenate([part.time for _, part in seen]),
+        np.concatenate([part.state for _, part in seen]),
+        [cascade for cascade, part in seen for _ in part.node],
+    )
 
 
 def simulate(

@@ -10,6 +10,7 @@ normaliser as (z, power), meaning z·2^power.
 """
 
 import math
+from typing import Any
 
 from cavity.kernels.jit import inlined
 from cavity.kernels.lanes import (
@@ -60,8 +61,8 @@ def _put(products: Vectors, index: int, product: Product, hub: bool) -> None:
 
 
 @inlined
-def _explain(law: Law, work: Work, g: int, product: Product, needy: float, hub: bool) -> None:
-    """I: explained without the receiver. N: needs the receiver, if `needy`."""
+def _explain(law: Law, work: Work, g: int, product: Product, needy: Any, hub: bool) -> None:
+    """I: explained without the receiver. N: needs the receiver, where `needy` is 1."""
     U, H, scale = product
     w = load(work.w, g)
     I, N = w * (H + load(law.ends, 0) * U), w * load(law.ends, 1) * needy * U
@@ -125,13 +126,18 @@ def believe(
 
 
 @inlined
-def leave_out(law: Law, inbox: Vectors, work: Work, degree: int, k: int) -> tuple[float, float]:
-    """Fill work.cavity without neighbour k. Call it after `believe`, for k = degree−1 down to 0."""
+def leave_out(
+    law: Law, inbox: Vectors, work: Work, degree: int, k: int, needy: Any = 1.0
+) -> tuple[float, float]:
+    """Fill work.cavity without neighbour k. Call it after `believe`, for k = degree−1 down to 0.
+
+    `needy` is 0 at the times when k cannot infect. N is then of no use, and could dwarf I.
+    """
     hub, periods, at = degree > PLAIN_DEGREE, law.periods(), work.at[k]
     for g in range(periods):
         after = _get(work.products, degree * periods + g, hub)
         U, H, scale = _times(_get(work.products, k * periods + g, hub), after[0], after[1], False)
-        _explain(law, work, g, (U, H, scale + after[2]), 1.0, hub)
+        _explain(law, work, g, (U, H, scale + after[2]), needy, hub)
         after = _times(after, load(inbox, at + 1 + g), load(inbox, at), hub)
         _put(work.products, degree * periods + g, after, hub)
     return _normaliser(law, work, hub)
@@ -147,11 +153,11 @@ def infection_times(law: Law, work: Work) -> Lanes:
 
 
 @inlined
-def leave_out_outside(law: Law, work: Work, degree: int) -> tuple[float, float]:
+def leave_out_outside(law: Law, work: Work, degree: int, needy: Lanes) -> tuple[float, float]:
     """Fill work.cavity without infection from outside. Call it after the last `leave_out`."""
     hub = degree > PLAIN_DEGREE
     for g in range(law.periods()):
-        _explain(law, work, g, _get(work.products, degree * law.periods() + g, hub), 1.0, hub)
+        _explain(law, work, g, _get(work.products, degree * law.periods() + g, hub), needy, hub)
     return _normaliser(law, work, hub)
 
 
@@ -168,4 +174,4 @@ def cavity_totals(law: Law, work: Work) -> tuple[Lanes, Lanes]:
 @inlined
 def rescaled(Z: float, power: float, other_power: float) -> float:
     """Z·2^power, in units of 2^other_power."""
-    return Z if power == other_power else Z * 2.0 ** (power - other_power)
+    return Z if power == other_power else Z * 2.0 ** max(power - other_power, -900.0)

@@ -10,10 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cavity.kernels.jit import inlined, kernel
-from cavity.kernels.lanes import load, store
+from cavity.kernels.lanes import Lanes, if_greater, load, maximum, store
+from cavity.kernels.laws import divided
 from cavity.kernels.vectors import Vectors
 from single_instance.kernels.visit import Links
 
+FLOOR = 1e-140
 S, R, U, H, PHI = range(5)  # a link's vectors; φ has one for each age that is told apart
 
 
@@ -24,6 +26,20 @@ class Dynamics(NamedTuple):
     infectivity: np.ndarray  # by age
     lasting: bool  # the last age stands for all later ones; otherwise it ends in recovery
     outside: float
+
+
+@inlined
+def _combined(u: Lanes, h: Lanes, u2: Lanes, h2: Lanes) -> tuple[Lanes, Lanes]:
+    """Loops drive U to zero doubly exponentially; the floor keeps the possible possible."""
+    u, h = u * u2, h * (u2 + h2) + u * h2
+    return if_greater(u, 0.0, maximum(u, FLOOR), 0.0), if_greater(h, 0.0, maximum(h, FLOOR), 0.0)
+
+
+@inlined
+def _split(susceptible: Lanes, u: Lanes, h: Lanes) -> tuple[Lanes, Lanes]:
+    """Spared and infected. u+h is `susceptible` but for rounding, which degrees would amplify."""
+    scale = divided(susceptible, u + h)
+    return u * scale, h * scale
 
 
 @inlined
@@ -88,19 +104,20 @@ def run_forward(
                 store(prefixes, 2 * (link - first) + 1, h)
                 at = links.reverse[link] * size
                 u2, h2 = load(state, at + U), load(state, at + H)
-                u, h = u * u2, h * (u2 + h2) + u * h2
+                u, h = _combined(u, h, u2, h2)
+            u, h = _split(load(infection, node * times + horizon + 1), u, h)
             store(infection, node * times + step + 1, h)
             store(infection, node * times + horizon + 1, u)
             u, h = u * 0.0 + 1.0, h * 0.0
             for link in range(last - 1, first - 1, -1):
                 u1, h1 = load(prefixes, 2 * (link - first)), load(prefixes, 2 * (link - first) + 1)
-                store(state, link * size + S, u1 * u)
-                store(
-                    state, link * size + PHI, load(state, link * size + PHI) + h1 * (u + h) + u1 * h
-                )
+                u1, h1 = _combined(u1, h1, u, h)
+                susceptible, infected = _split(load(state, link * size + S), u1, h1)
+                store(state, link * size + S, susceptible)
+                store(state, link * size + PHI, load(state, link * size + PHI) + infected)
                 at = links.reverse[link] * size
                 u2, h2 = load(state, at + U), load(state, at + H)
-                u, h = u * u2, h * (u2 + h2) + u * h2
+                u, h = _combined(u, h, u2, h2)
 
 
 @kernel

@@ -7,13 +7,20 @@ import numpy as np
 
 from cavity.kernels.counts import LastStep, last_step_energy, transmissions
 from cavity.kernels.jit import kernel
-from cavity.kernels.lanes import load, previous, total
+from cavity.kernels.lanes import if_greater, load, previous, total
 from cavity.kernels.laws import Law, Work
 from cavity.kernels.machine import claim
 from cavity.kernels.node import LN2, cavity_totals, leave_out, leave_out_outside, rescaled
 from cavity.kernels.scores import score_node
 from cavity.kernels.vectors import Vectors
-from single_instance.kernels.visit import CHUNK, OUTSIDE_H, Evidence, Links, delays_along, open_node
+from single_instance.kernels.visit import (
+    OUTSIDE_H,
+    Evidence,
+    Links,
+    delays_along,
+    open_node,
+    reachable,
+)
 
 
 class Findings(NamedTuple):
@@ -50,10 +57,10 @@ def survey(
     shared, nodes = law.delays(load(rates, 0), work, 0), len(found.log_evidence)
     inbox = law.inbox(messages, work.expanded)
     while True:
-        chunk = claim(next_node, CHUNK)
+        chunk = claim(next_node, links.chunk)
         if chunk >= nodes:
             return -1
-        for node in range(chunk, min(chunk + CHUNK, nodes)):
+        for node in range(chunk, min(chunk + links.chunk, nodes)):
             first = links.start[node]
             degree = links.start[node + 1] - first
             Z, power, log_scale = open_node(
@@ -64,7 +71,9 @@ def survey(
             log_evidence, together = math.log(Z) + LN2 * power + log_scale, 0.0
             for k in range(degree - 1, -1, -1):
                 link = first + k
-                z, cavity_power = leave_out(law, inbox, work, degree, k)
+                z, cavity_power = leave_out(
+                    law, inbox, work, degree, k, reachable(rates, links.inward[link])
+                )
                 Z_edge = rescaled(Z, power, cavity_power)
                 log_evidence -= 0.5 * math.log(Z_edge / z)
                 outward, inward = links.outward[link], links.inward[link]
@@ -81,9 +90,11 @@ def survey(
                 found.trials[link] = total(failures + arrived * previous(suffered)) / Z_edge
             found.log_evidence[node], found.shared_successes[node] = log_evidence, together
 
-            Z_edge = rescaled(Z, power, leave_out_outside(law, work, degree)[1])
+            H = load(evidence.constants, OUTSIDE_H)
+            needy = if_greater(H, 0.0, 1.0, 0.0)
+            Z_edge = rescaled(Z, power, leave_out_outside(law, work, degree, needy)[1])
             I, N = cavity_totals(law, work)
-            found.from_outside[node] = total(load(evidence.constants, OUTSIDE_H) * (I + N)) / Z_edge
+            found.from_outside[node] = total(H * (I + N)) / Z_edge
             if len(last_step.chance):
                 energy = last_step_energy(law, inbox, work, degree, last_step)
                 found.last_step_energy[node] = total(energy)

@@ -8,7 +8,7 @@ from cavity.kernels.laws import Law, Work
 from cavity.kernels.machine import CACHE_LINE, claim, prefetch_to_write
 from cavity.kernels.node import infection_times, leave_out
 from cavity.kernels.vectors import Vectors
-from single_instance.kernels.visit import CHUNK, Evidence, Links, delays_along, open_node
+from single_instance.kernels.visit import Evidence, Links, delays_along, open_node, reachable
 
 AHEAD = 10  # links between a prefetch and its use
 
@@ -39,10 +39,10 @@ def sweep(
     shared, size = law.delays(load(rates, 0), work, 0), law.size()
     change = load(rates, 0) * 0.0
     while True:
-        chunk = claim(next_node, CHUNK)
+        chunk = claim(next_node, links.chunk)
         if chunk >= last:
             return largest(change), -1
-        for node in range(chunk, min(chunk + CHUNK, last)):
+        for node in range(chunk, min(chunk + links.chunk, last)):
             first = links.start[node]
             degree = links.start[node + 1] - first
             if not open_node(law, links, evidence, rates, messages, node, shared, work)[0] > 0.0:
@@ -58,7 +58,7 @@ def sweep(
                 coming = links.reverse[min(link + AHEAD, len(links.reverse) - 1)] * size
                 for offset in range(0, size * messages.itemsize + CACHE_LINE - 16, CACHE_LINE):
                     prefetch_to_write(messages, coming, offset)
-                z = leave_out(law, inbox, work, degree, k)[0]
+                z = leave_out(law, inbox, work, degree, k, reachable(rates, links.inward[link]))[0]
                 out = delays_along(law, links, rates, links.outward[link], work, 0, shared)
                 back = out
                 if law.periods() == 1:

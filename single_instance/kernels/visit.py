@@ -9,13 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cavity.kernels.jit import inlined
-from cavity.kernels.lanes import if_greater, largest, load, store
+from cavity.kernels.lanes import Lanes, if_greater, largest, load, previous, store
 from cavity.kernels.laws import Law, Work, floored
 from cavity.kernels.node import believe
 from cavity.kernels.vectors import Vectors
 
 TIMES, FIRST, LATER, OUTSIDE_U, OUTSIDE_H = range(5)
-CHUNK = 128  # nodes that a thread takes at a time
 
 
 class Links(NamedTuple):
@@ -26,6 +25,7 @@ class Links(NamedTuple):
     outward: np.ndarray  # the row of `rates` towards the neighbour
     inward: np.ndarray
     uniform: bool  # every link has row 0
+    chunk: int  # nodes that a thread takes at a time
 
 
 class Evidence(NamedTuple):
@@ -76,6 +76,12 @@ def delays_along(
 ) -> Any:
     """`shared` holds the delays of row 0, computed once."""
     return shared if links.uniform else law.delays(load(rates, row), work, slot)
+
+
+@inlined
+def reachable(rates: Vectors, row: int) -> Lanes:
+    """1 at the times at which this direction of an edge can infect."""
+    return previous(if_greater(load(rates, row), 0.0, 1.0, 0.0))
 
 
 @inlined

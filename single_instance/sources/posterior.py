@@ -49,7 +49,11 @@ def source_posterior(
     progress: bool = False,
 ) -> Posterior:
     network, starts = problem.network, len(problem.start_times)
-    rare = VANISHING if _is_forest(network) else EXPECTED_SOURCES / network.nodes / starts
+    # Nothing passes through a node that surely escaped, so it closes no loop.
+    escaped = problem.likelihood[:, :-1].sum(axis=1) == 0
+    exact = _is_forest(network.with_contacts(~(escaped[network.i] | escaped[network.j])))
+    network = network.with_contacts(~(escaped[network.i] & escaped[network.j]))
+    rare = VANISHING if exact else EXPECTED_SOURCES / network.nodes / starts
     if problem.unknown_age:
         rare = min(rare, 1e-6)  # no second stage will remove explanations with several sources
     gamma = np.zeros(network.nodes)
@@ -87,7 +91,7 @@ def _evidence_alone(
     try:
         bp.start()
         end = bp.converge(
-            iteration.tolerance, min(LEADER_SWEEPS, iteration.max_sweeps), iteration.damping
+            100 * iteration.tolerance, min(LEADER_SWEEPS, iteration.max_sweeps), iteration.damping
         )
         return bp.survey().log_evidence.sum() if end.converged else None
     except ImpossibleError:
@@ -102,7 +106,9 @@ def _weigh_leaders(
     iteration: Iteration,
 ) -> Posterior:
     """The leaders on which BP converges share their probability by evidence; others keep theirs."""
-    chances, possible, evidences = first.chances / first.sources, [], {}
+    chances = first.chances / first.sources
+    possible: list[int] = []
+    evidences: dict[int, float] = {}
     for node in candidates[np.argsort(-chances[candidates], kind="stable")]:
         if len(possible) == LEADERS or (
             evidences and chances[node] < NEGLIGIBLE * chances[possible[0]]

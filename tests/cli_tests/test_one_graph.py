@@ -99,3 +99,22 @@ def test_source_and_forecast(shell):
     assert {"o.png", "s.png", "ranks.csv"} < {path.name for path in Path().iterdir()}
     ahead = shell.json(f"forecast run/contacts.csv {model} --source {made['sources'][0]}")
     assert np.sum(ahead["infectious"], axis=0)[:2].tolist() == pytest.approx([1, 3.2])
+
+
+def test_infer_reads_back_a_reconstruction(shell):
+    shell(
+        "simulate --graph rr:3 --nodes 12 --horizon 3 --lam 0.6 --mu 0.4 --seed 1 "
+        "--cascades 60 --snapshots all --out run"
+    )
+    found = shell.json(
+        "reconstruct run/observations.csv --horizon 3 --truth run/contacts.csv --out e.csv "
+        "--mu-out m.csv --plot r.png"
+    )
+    assert found["roc_area"] == 1
+    assert (len(found["sources"]), len(found["mu"])) == (60, 12)
+    Path("seen.csv").write_text("node,time,state\n0,3,R\n")
+    inferred = shell.json("infer e.csv seen.csv --horizon 3 --gamma 0.1 --mu m.csv")
+    assert len(inferred["nodes"]) == 12
+    assert "several cascades" in shell.error(
+        "infer e.csv run/observations.csv --horizon 3 --gamma 0.1"
+    )

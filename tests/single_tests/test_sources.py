@@ -167,3 +167,14 @@ def test_barabasi_albert_and_proximity_networks():
     assert one.random_graph("proximity:4,50", 10_000, seed=1).pairs == pytest.approx(
         expected, abs=4 * np.sqrt(expected)
     )
+
+
+def test_long_forecasts_on_dense_graphs_stay_probabilities():
+    found = one.forecast(
+        one.random_graph("rr:30", 100, seed=1), horizon=60, gamma=0.01, lam=0.01, mu=0.2
+    )
+    np.testing.assert_allclose(found.infection_time.sum(axis=1), 1, atol=1e-12)
+    curve = cavity.prior_curve(
+        cavity.Experiment(graph="rr:30", horizon=60, gamma=0.01, lam=0.01, mu=0.2)
+    )
+    np.testing.assert_allclose(1 - found.susceptible[0], curve, atol=1e-10)

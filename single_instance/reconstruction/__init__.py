@@ -1,0 +1,1 @@
+"""Learning a hidden network from snapshots of cascades."""

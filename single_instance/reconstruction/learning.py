@@ -1,0 +1,96 @@
+"""Reconstructing a network: from the user's input to the result."""
+
+from typing import Any
+
+import numpy as np
+
+from cavity.errors import InputError, positive, whole
+from cavity.results import masked
+from single_instance.convert import as_network, as_observations
+from single_instance.model import Model
+from single_instance.reconstruction.bias import remove_bias
+from single_instance.reconstruction.cascades import Cascades
+from single_instance.reconstruction.em import Plan, maximise
+from single_instance.reconstruction.result import Reconstruction
+
+FEWEST_TRIALS = 0.1  # below this, a parameter is undetermined
+
+
+def reconstruct(
+    observations: Any,
+    *,
+    horizon: int,
+    candidates: Any = None,
+    network: Any = None,
+    debias: bool = True,
+    seed: int = 0,
+    mu: float | None = None,
+    delta: int | None = None,
+    gamma: float | None = None,
+    false_rate: float = 0.0,
+    truth: Any = None,
+    tolerance: float = 0.02,
+    max_sweeps: int = 400,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Reconstruction:
+    """Learn an undirected network's λ for each edge and μ for each node, from many cascades.
+
+    observations: as for `infer`, with a cascade column.
+    candidates: the possible edges, as any network; by default every pair of observed nodes.
+    network: a known network instead. Nothing is pruned, and with `debias` the bias of BP on its
+        loops is removed by simulations, which `seed` draws.
+    mu, delta: fix the recovery instead of learning it.
+    gamma: the prior probability of being a source. By default, one node of each cascade is.
+    truth: the true network, for `roc_area` and the figure.
+    tolerance: stop when no EM step exceeds this fraction of the parameter's statistical error.
+    """
+    if candidates is not None and network is not None:
+        raise InputError("give candidates or a known network, not both")
+    if gamma is not None and not 0 < gamma < 1:
+        raise InputError("gamma must lie strictly between 0 and 1")
+    learns_mu, rng = mu is None and delta is None, np.random.default_rng(whole("seed", seed, 0))
+    plan = Plan(
+        learns_mu,
+        network is None,
+        positive("tolerance", tolerance),
+        whole("max-sweeps", max_sweeps, 1),
+    )
+    model = Model(horizon=horizon, mu=0.5 if learns_mu else mu, delta=delta, false_rate=false_rate)
+    given = candidates if network is None else network
+    pairs, seen = (
+        None if given is None else as_network(given).aggregated(),
+        as_observations(observations),
+    )
+    cascades = Cascades(seen, pairs, model, gamma, threads)
+    pairs, true = cascades.candidates, None if truth is None else as_network(truth)
+    if true is not None and (pairs.find(true.labels) < 0).all():
+        raise InputError("no node of the true network is among the observed ones")
+
+    start = np.full(pairs.pairs, min(0.3, pairs.nodes / pairs.pairs)), model.recovery(pairs)
+    cascades.check_consistency(*start)
+    best, notes = maximise(cascades, *start, plan, progress), list(cascades.notes)
+    if network is not None and debias:
+        best, note = remove_bias(cascades, seen, best, plan, rng, progress)
+        notes.append(note)
+    tested = best.counts.edges[:, 1] >= FEWEST_TRIALS
+    if not tested.all():
+        notes.append(
+            f"no cascade tests {np.sum(~tested):,} of the candidate edges; they are left out"
+        )
+    if not (converged := best.residual < tolerance):
+        notes.append(
+            f"after {best.sweeps} sweeps, a step is still {best.residual:.2g} of its error"
+        )
+    known_mu = best.counts.recoveries[:, 1] >= FEWEST_TRIALS if learns_mu else delta is None
+    return Reconstruction(
+        pairs,
+        masked(best.lam, tested),
+        masked(best.mu, known_mu),
+        cascades.names,
+        best.counts.sources,
+        "converged" if converged else "out_of_sweeps",
+        best.sweeps,
+        tuple(notes),
+        true,
+    )
