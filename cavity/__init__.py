@@ -10,6 +10,7 @@ from cavity.plots import plot
 from cavity.results import Estimate, Result
 from cavity.scans.grid import Scan
 from cavity.scans.runner import scan
+from cavity.stability import find_threshold
 from cavity.version import __version__
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "Scan",
     "__version__",
     "compare",
+    "find_threshold",
     "load",
     "plot",
     "prior_curve",

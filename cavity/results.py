@@ -127,9 +127,15 @@ class Result:
         scalars = [[name, each] for name, each in self.estimates.items() if not each.axes]
         scalars += [[f"learned {name}", each] for name, each in self.learned.items()]
         title = f"{self.status} after {self.sweeps} sweeps, seed {self.seed}"
-        return [
-            Table(["t", *names], [[t, *(self[name][t] for name in names)] for t in times], title),
-            Table(["quantity", "value"], scalars),
+        if "stable" in self.details:
+            title += {True: ": stable", False: ": unstable", None: ": undecided"}[
+                self.details["stable"]
+            ]
+        by_time = Table(
+            ["t", *names], [[t, *(self[name][t] for name in names)] for t in times], title
+        )
+        return [by_time] * bool(names) + [
+            Table(["quantity", "value"], scalars, "" if names else title)
         ]
 
     def __str__(self) -> str:

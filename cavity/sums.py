@@ -21,9 +21,10 @@ PRIOR_OVERLAP, PRIOR_MEAN_OVERLAP = 72, 73
 TIME_ERROR, TIME_VARIANCE, PRIOR_TIME_ERROR, PRIOR_TIME_VARIANCE = range(74, 78)
 FREE_ENERGY, ENERGY, LAST_STEP_ENERGY = range(78, 81)
 SUCCESSES, SHARED_SUCCESSES, FAILURES = range(81, 84)
+FIELD = 84  # the mean square of an anchor's field
 
 # Expectations of a node's own tables: its energy, then the successes and trials of each parameter.
-TALLIES = 84
+TALLIES = 85
 TALLIED = ("gamma", "mu", "false_rate", "symptomatic")
 
 # One vector for each planted time.

@@ -63,7 +63,9 @@ def scan(**options: Any) -> None:
         solver = popdyn.Solver(**shared.population_settings(options))
     else:
         shared.refuse(
-            options, ("population", "precision", "sweeps", "learn_method"), "with --nodes"
+            options,
+            ("population", "precision", "sweeps", "learn_method", "anchor", "stability"),
+            "with --nodes",
         )
         solver = _finite_solver(nodes, options)
     show(

@@ -54,6 +54,8 @@ def solve(**options: Any) -> None:
 
     out, keep, resume, force = (options[k] for k in ("out", "save_population", "resume", "force"))
     replaces_itself = bool(keep and resume and keep.resolve() == resume.resolve())
+    if keep or resume:
+        shared.refuse(options, ["stability"], "on a saved population")
     if keep:
         check_writable(keep)
         if out and keep.resolve() == out.resolve():

@@ -9,7 +9,17 @@ from typing import Any
 import click
 
 from cavity import InputError, __version__
-from cavity_cli import grids, infinite, one_graph, reading, reconstruct, simulate, source, stored
+from cavity_cli import (
+    grids,
+    infinite,
+    one_graph,
+    reading,
+    reconstruct,
+    simulate,
+    source,
+    stored,
+    trust,
+)
 
 
 class _Group(click.Group):
@@ -48,6 +58,8 @@ for command in (
     infinite.solve,
     grids.scan,
     grids.compare,
+    trust.stability,
+    trust.diagnose,
     reading.network,
     simulate.simulate,
     one_graph.infer,

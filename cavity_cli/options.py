@@ -75,7 +75,21 @@ assume = click.option(
 )
 columns = click.option("--columns", help="For --graph file:PATH without a header, as t,i,j.")
 experiment = stack(from_table(EXPERIMENT), assume, columns)
-population = from_table(POPULATION)
+population = stack(
+    from_table(POPULATION),
+    click.option(
+        "--anchor",
+        is_flag=True,
+        default=None,
+        help="Hold a Bayes-optimal population where it would oscillate.",
+    ),
+    click.option(
+        "--stability",
+        is_flag=True,
+        default=None,
+        help="Measure the stability too; plots hatch where it fails.",
+    ),
+)
 seed = click.option("--seed", type=int, help="Without it, one is drawn and recorded.")
 threads = click.option("--threads", type=int, help="[default: all cores]")
 progress = click.option(
@@ -182,4 +196,4 @@ def population_settings(options: Mapping[str, Any]) -> dict[str, Any]:
         refuse(options, ["max_sweeps"], "with --sweeps")
     if not options.get("learn") and not options.get("resume"):
         refuse(options, ["learn_method"], "without --learn")
-    return given(options, POPULATION)
+    return given(options, (*POPULATION, "anchor", "stability"))

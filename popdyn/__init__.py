@@ -2,8 +2,19 @@
 
 from popdyn.checkpoint import load_run
 from popdyn.expand import expand
+from popdyn.growth import StabilitySolver, stability
 from popdyn.population import Population
 from popdyn.run import Run, Solver
 from popdyn.solving import scan, solve
 
-__all__ = ["Population", "Run", "Solver", "expand", "load_run", "scan", "solve"]
+__all__ = [
+    "Population",
+    "Run",
+    "Solver",
+    "StabilitySolver",
+    "expand",
+    "load_run",
+    "scan",
+    "solve",
+    "stability",
+]

@@ -38,7 +38,10 @@ def load_run(path: str | Path, *, threads: int | None = None, **settings: Any) -
     """Open a saved run. `settings` replace the solver's precision, sweeps or max_sweeps."""
     _, header, arrays = storage.read(path, KIND)
     for name, value in settings.items():
-        if name in ("population", "init", "learn_method") and value != header["solver"][name]:
+        if (
+            name in ("population", "init", "learn_method", "anchor")
+            and value != header["solver"][name]
+        ):
             raise InputError(f"{path} was run with {name}={header['solver'][name]}, not {value}")
     solver = Solver(**{**header["solver"], **settings})
     run = Run(Experiment(**header["experiment"]), solver, seed=header["seed"], threads=threads)

@@ -28,7 +28,7 @@ def least_burn_in(horizon: int) -> int:
     return horizon + SWEEPS_PER_MODE
 
 
-def _swing(beliefs: np.ndarray, size: int) -> tuple[float, int] | None:
+def swing(beliefs: np.ndarray, size: int) -> tuple[float, int] | None:
     """The amplitude and period of an oscillation too large to be driven by sampling noise."""
     series = beliefs[:, np.argmax(beliefs.std(axis=0))]
     amplitude = min(half.std() for half in np.array_split(series, 2))
@@ -53,9 +53,11 @@ def judge(
     window = series[burn_in:]
     if len(window) < SHORTEST_WINDOW:
         return Verdict("out_of_sweeps", burn_in, f"{sweeps} sweeps are too few to judge the errors")
-    if swing := _swing(window[:, slot.BELIEF], size):
-        note = "infected_inferred swings by {:.2g} with a period of about {} sweeps".format(*swing)
-        return Verdict("oscillating", burn_in, f"{note}; the estimates average over that")
+    if found := swing(window[:, slot.BELIEF], size):
+        note = "infected_inferred swings by {:.2g} with a period of about {} sweeps".format(*found)
+        return Verdict(
+            "oscillating", burn_in, f"{note}; the estimates average over that. See --anchor"
+        )
     if transient > 0.4 * len(calm):
         return Verdict("out_of_sweeps", burn_in, "the estimates are still drifting")
     if experiment.bayes_optimal and (broken := nishimori_violation(window, precision)):

@@ -67,6 +67,7 @@ class Population:
         self._key = derive_seed(self.seed)
         self._blocks = min(-(-self.size // (4 * BATCH)), 256)
         self._planted = planted_tables(experiment)
+        self.mask_base = self._planted.base
         self.assume(experiment.assumed)
         self._allocate()
         self._started = False
@@ -76,6 +77,14 @@ class Population:
         self.assumed = assumed
         self.law = message_law(assumed, self.experiment.horizon)
         self._assumed = assumed_tables(self.experiment, assumed)
+        self._weights = self._assumed.weights
+
+    def tilt(self, field: np.ndarray | None) -> None:
+        """Multiply every node's factor by exp field(t), until the next call."""
+        weights = self._weights.copy()
+        if field is not None:
+            vectors.unpack(weights, self.experiment.horizon)[:] *= np.exp(field)
+        self._assumed = self._assumed._replace(weights=weights)
 
     def _allocate(self) -> None:
         horizon, degree = self.experiment.horizon, len(self.experiment.graph.probabilities)

@@ -8,14 +8,16 @@ from typing import Any, ClassVar
 import numpy as np
 
 from cavity import sums as slot
-from cavity.errors import one_of, positive, whole
+from cavity.errors import InputError, one_of, positive, whole
 from cavity.estimators import estimate_all
 from cavity.learning import METHODS
 from cavity.model.experiment import Experiment
 from cavity.progress import progress_bar
 from cavity.resources import derive_seed, require_memory
 from cavity.results import Result
+from popdyn.anchor import Anchor
 from popdyn.convergence import SHORTEST_WINDOW, judge, least_burn_in
+from popdyn.growth import StabilitySolver, with_stability
 from popdyn.learner import Conclusion, Learner
 from popdyn.population import MIN_SIZE, STARTS, Population, bytes_needed
 from popdyn.starts import compare_starts
@@ -36,6 +38,8 @@ class Solver:
     max_sweeps: int = 3000
     init: str = "prior"
     learn_method: str = "em"
+    anchor: bool = False
+    stability: bool = False
 
     def __post_init__(self) -> None:
         self.__dict__.update(
@@ -51,14 +55,24 @@ class Solver:
         return {"name": self.name, **dataclasses.asdict(self)}
 
     def memory(self, experiment: Experiment) -> float:
-        """The most bytes that one run can take."""
+        """The most bytes that one run can take. It also refuses what the settings cannot solve."""
+        if self.anchor and not experiment.bayes_optimal:
+            raise InputError("the anchor needs a Bayes-optimal experiment: no assume, and no learn")
+        if self.stability and experiment.learn:
+            raise InputError("stability is that of fixed parameters, so it excludes learn")
         measurement = 8 * slot.count(experiment.horizon) * (experiment.horizon + 2)
         history = 4 * measurement * (self.sweeps or self.max_sweeps)
-        return bytes_needed(experiment, self.population, 1) + history
+        return (4 if self.stability else 1) * bytes_needed(experiment, self.population, 1) + history
 
     def __call__(
         self, experiment: Experiment, seed: int | None, threads: int | None, progress: bool = False
     ) -> Result:
+        if self.stability:
+            self.memory(experiment)
+            result = dataclasses.replace(self, stability=False)(experiment, seed, threads, progress)
+            judge_it = StabilitySolver(self.population)
+            judged = judge_it(experiment, derive_seed(result.seed, 4), threads, progress)
+            return dataclasses.replace(with_stability(result, judged), solver=self.describe())
         if self.init != "both":
             return Run(experiment, self, seed=seed, threads=threads).solve(progress)
         prior = dataclasses.replace(self, init="prior")(experiment, seed, threads, progress)
@@ -93,7 +107,10 @@ class Run:
 
     def advance(self, sweeps: int = 1) -> None:
         for _ in range(sweeps):
-            self.series.append(self.population.measure(then_sweep=True, nodes=self._nodes))
+            if self.solver.anchor:
+                self.series.append(Anchor(self.population).measure_and_sweep())
+            else:
+                self.series.append(self.population.measure(then_sweep=True, nodes=self._nodes))
             self.learner.step(self.series)
 
     def solve(self, progress: bool = False) -> Result:
@@ -126,6 +143,9 @@ class Run:
         notes = [verdict.note] if verdict.note else []
         if self.experiment.assumed.infectivity is not None:
             notes.append("energy and entropy are not computed for an infectivity profile")
+        details: dict[str, Any] = {"burn_in": verdict.burn_in}
+        if self.solver.anchor:
+            details["anchor_field"] = float(np.sqrt(window[:, slot.FIELD].sum(axis=1).mean()))
         return Result(
             self.experiment,
             self.solver.describe(),
@@ -136,7 +156,7 @@ class Run:
             learned,
             dict(zip(self.experiment.learn, np.array(self.learner.path[:-1]).T, strict=True)),
             tuple(notes),
-            {"burn_in": verdict.burn_in},
+            details,
         )
 
     def save(self, path: str | Path, force: bool = False) -> None:

@@ -27,6 +27,8 @@ def solve(
     max_sweeps: give up after this many (3000).
     init: "prior", "planted", or "both" to run the two and compare them.
     learn_method: "em" or "gradient".
+    anchor: hold a Bayes-optimal population at its fixed point, where plain sweeps oscillate.
+    stability: add the rates and the verdict of `stability`.
     """
     return Solver(**settings)(experiment, seed, threads, progress)
 

@@ -3,11 +3,12 @@
 import numpy as np
 
 from cavity.kernels import vectors
+from cavity.kernels.draws import LOW_32
 from cavity.kernels.tables import last_step
 from cavity.model.experiment import Experiment
 from cavity.model.parameters import Parameters
 from cavity.model.weights import outcome_tallies, outcome_weights
-from popdyn.kernels.disorder import LAST_BIT, LOW_32, Planted
+from popdyn.kernels.disorder import LAST_BIT, Planted
 from popdyn.kernels.gather import Assumed
 
 

@@ -7,7 +7,9 @@ import importlib
 from typing import Any
 
 _HOMES = {
+    "Diagnostics": "diagnostics",
     "FiniteSolver": "ensemble",
+    "FiniteStability": "growth",
     "Marginals": "marginals",
     "Model": "model",
     "Network": "network",
@@ -25,7 +27,9 @@ _HOMES = {
     "reconstruct": "reconstruction.learning",
     "simulate_cascades": "simulation",
     "rewire": "rewiring",
+    "sample_posterior": "monte_carlo",
     "simulate": "simulation",
+    "stability": "growth",
 }
 __all__ = list(_HOMES)
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -123,7 +124,7 @@ class FiniteSolver:
         )
         return self._summary(experiment, seed, samples)
 
-    def _summary(self, experiment: Experiment, seed: int, samples: list[Sample]) -> Result:
+    def _summary(self, experiment: Experiment, seed: int, samples: Sequence[Sample]) -> Result:
         series = np.array([each.sums for each in samples])
         fits = [each.fitted for each in samples if each.fitted]
         status, notes = "converged", [note for each in samples for note in each.notes][:1]

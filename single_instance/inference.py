@@ -61,6 +61,18 @@ def prepare(network: Network, model: Model, rows: Rows, threads: int | None) -> 
     return bp
 
 
+def prepare_from(
+    contacts: Any, observations: Any, model: Model, threads: int | None
+) -> tuple[Network, Propagation, list[str]]:
+    """From any form of input, with notes on what was left out."""
+    network = as_network(contacts)
+    seen = as_observations(observations, network.clock)
+    node = match(network, seen, model.horizon)[0]
+    notes = [*model.check_contacts(network), *unmatched_note(seen, node)]
+    rows = likelihood_rows(node, seen.time, seen.state, model, network.nodes)
+    return network, prepare(network, model, rows, threads), notes
+
+
 def assume(bp: Propagation, network: Network, model: Model, rows: Rows) -> None:
     bp.assume(model, per_node("gamma", model.gamma, network), model.recovery(network), rows)
 

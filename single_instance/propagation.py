@@ -90,7 +90,7 @@ class Propagation:
         constants = vectors.pack(np.array([t, t == 0, (t > 0) & (t <= horizon + 1), U, H]), horizon)
         shortest = int(model.parameters().periods(horizon)[0])
         self._prior = constants, gamma[order], mu[order], shortest
-        self._evidence = self._with(rows)
+        self.evidence = self._with(rows)
 
     def _with(self, rows: Rows) -> Evidence:
         place = self.schedule.place[rows.node]
@@ -100,13 +100,13 @@ class Propagation:
 
     def start(self, truth: Rows = NO_ROWS, tolerance: float = 0.05) -> np.ndarray:
         """Go to the fixed point with `truth` as the only observations; return its beliefs."""
-        observed, self._evidence = self._evidence, self._with(truth)
+        observed, self.evidence = self.evidence, self._with(truth)
         try:
             for _ in range(self.horizon + 2):
                 if self.sweep() <= tolerance:
                     break
         finally:
-            self._evidence = observed
+            self.evidence = observed
         if len(truth.node):
             # Only the observations may rule a time out for good.
             lanes = self.messages["lanes"]
@@ -115,7 +115,7 @@ class Propagation:
         return self.beliefs()
 
     def _shared(self) -> tuple[Law, Links, Evidence, vectors.Vectors, vectors.Vectors]:
-        return self.law, self.schedule.links, self._evidence, self._rates, self.messages
+        return self.law, self.schedule.links, self.evidence, self._rates, self.messages
 
     def _spread(self, task: Callable[[int], Any], first: int, last: int) -> list[Any]:
         links = self.schedule.links.start[last] - self.schedule.links.start[first]
@@ -138,11 +138,27 @@ class Propagation:
             change = max(change, self._sweep_range(first, last, damping))
         return change
 
-    def _sweep_range(self, first: int, last: int, damping: float, alone: bool = False) -> float:
+    def parallel_sweep(self, messages: vectors.Vectors) -> vectors.Vectors:
+        """The messages that these give when all nodes update at once."""
+        self.messages, target = messages, np.empty_like(messages)
+        self._sweep_range(0, self.contacts.nodes, 0.0, target=target)
+        return target
+
+    def _sweep_range(
+        self,
+        first: int,
+        last: int,
+        damping: float,
+        alone: bool = False,
+        target: vectors.Vectors | None = None,
+    ) -> float:
+        written = self.messages if target is None else target
         shared, next_node = self._shared(), np.full(16, first)
 
         def task(member: int) -> tuple[float, int]:
-            return sweep(*shared, self._beliefs, damping, next_node, last, *self._scratch[member])
+            return sweep(
+                *shared, written, self._beliefs, damping, next_node, last, *self._scratch[member]
+            )
 
         found = self._team.run(task, alone=True) if alone else self._spread(task, first, last)
         self._check([stuck for _, stuck in found])

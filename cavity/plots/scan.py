@@ -5,6 +5,7 @@ from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.patches import Rectangle
 
 from cavity.errors import InputError, one_of, whole
 from cavity.model.experiment import canonical
@@ -12,6 +13,7 @@ from cavity.plots.style import COLOURS, CROSS, band, caption, label, panels
 from cavity.results import Estimate
 from cavity.scans.grid import PENDING, Scan
 
+USUAL = ("mmse", "overlap", "auc", "growth_rate")
 FEW = 3  # an axis this short labels curves, when the other is longer
 
 
@@ -92,6 +94,27 @@ def _curves(axes: Any, part: Slice, found: Estimate, doubtful: np.ndarray, name:
         axes.legend(frameon=False, fontsize=8)
 
 
+def _hatch(axes: Any, part: Slice, unstable: np.ndarray, heat: bool) -> None:
+    style: dict[str, Any] = {
+        "fill": False,
+        "hatch": "///",
+        "linewidth": 0,
+        "edgecolor": "white" if heat else "0.7",
+    }
+    x, *y = (
+        _edges(values) if len(values) > 1 else values * np.array([0.9, 1.1])
+        for values in part.axes.values()
+    )
+    if heat:
+        for i, j in np.argwhere(unstable):
+            axes.add_patch(
+                Rectangle((x[i], y[0][j]), x[i + 1] - x[i], y[0][j + 1] - y[0][j], **style)
+            )
+    else:
+        for i in np.flatnonzero(unstable.reshape(len(unstable), -1).any(axis=1)):
+            axes.axvspan(x[i], x[i + 1], zorder=0, **style)
+
+
 def draw_scan(
     scan: Scan, quantities: Sequence[str], times: Sequence[int], at: Mapping[str, float]
 ) -> Any:
@@ -103,12 +126,7 @@ def draw_scan(
         part = Slice(dict(reversed(part.axes.items())), part.points.T, part.fixed)
     drawable = [name for name in scan.quantities if name != "joint_times"]
     names = [one_of("a quantity to draw", name, drawable) for name in quantities]
-    names = names or [
-        "mmse",
-        "overlap",
-        "auc",
-        *(n for n in drawable if "." in n or n == "growth_rate"),
-    ]
+    names = names or [name for name in drawable if name in USUAL or "." in name] or drawable
     timed = [name for name in names if len(scan[name].axes) > rank]
     horizons = scan.axes.get("horizon", [scan.experiment.horizon])
     shortest = int(min(horizons))
@@ -122,13 +140,16 @@ def draw_scan(
     title += "".join(f", {label(name)} = {value:g}" for name, value in part.fixed.items())
     figure, grid = panels(-(-len(cells) // columns), columns, title)
     doubtful = ~np.isin(scan.status.ravel()[part.points], ["converged", PENDING])
+    unstable = np.equal(scan.detail("stable").ravel()[part.points], False)
     for axes, (name, t) in zip(grid.flat, cells, strict=False):
         (_heat_map if heat else _curves)(axes, part, _on_slice(scan, name, part, t), doubtful, name)
+        _hatch(axes, part, unstable, heat)
         axes.set_xscale("log" if _is_logarithmic(next(iter(part.axes.values()))) else "linear")
         axes.set_title("" if t is None else f"t = {t}", fontsize=10)
     for axes in grid.flat[len(cells) :]:
         axes.remove()
     key = ["×  not converged"] if doubtful.any() else []
+    key += ["hatched: unstable"] if unstable.any() else []
     gaps = any(np.ma.is_masked(_on_slice(scan, name, part, t).value) for name, t in cells)
     key += ["bands: two error bars"] if not heat else ["grey: undefined or not run"] * gaps
     figure.supxlabel("      ".join(key), fontsize=8, color="0.3")

@@ -54,7 +54,9 @@ def parse_values(name: str, given: Any) -> list[float]:
 
 def parse_axes(vary: Vary, solver: EnsembleSolver) -> dict[str, list[float]]:
     settings = [
-        name for name, value in solver.describe().items() if not isinstance(value, str | list)
+        name
+        for name, value in solver.describe().items()
+        if not isinstance(value, str | list | bool)
     ]
     axes = {canonical(name): parse_values(name, values) for name, values in vary.items()}
     if len(axes) < len(vary):

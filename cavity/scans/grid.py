@@ -64,6 +64,11 @@ class Scan:
         stems = [name.removesuffix("/value") for name in self._columns if name.endswith("/value")]
         return [stem.removeprefix("estimates/").replace("/", ".") for stem in stems]
 
+    def detail(self, name: str) -> np.ndarray:
+        """One entry of every point's details, such as "stable"; None where it is missing."""
+        records = (json.loads(record or "{}").get("details", {}) for record in self._records)
+        return np.array([each.get(name) for each in records], object).reshape(self.shape)
+
     def parameters(self, index: int) -> dict[str, float]:
         position = np.unravel_index(index, self.shape)
         return {name: self.axes[name][i] for name, i in zip(self.axes, position, strict=True)}
@@ -185,7 +190,9 @@ class Scan:
         """One line for each point, for reading."""
         t = int(min(self.axes.get("horizon", [self.experiment.horizon]))) // 2
         wanted = ("mmse", "auc", "free_energy", "growth_rate")
-        names = [name for name in self.quantities if name in wanted or "." in name]
+        names = [
+            name for name in self.quantities if name in wanted or "." in name
+        ] or self.quantities
         found = [self[name] for name in names]
         timed = [len(each.axes) > len(self.axes) for each in found]
         header = [f"{name}[t={t}]" if has else name for name, has in zip(names, timed, strict=True)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from cavity import sums as slot
 from cavity.kernels.counts import last_step_energy, transmissions
+from cavity.kernels.draws import draw, pick, stream
 from cavity.kernels.jit import inlined, kernel
 from cavity.kernels.lanes import full_like, load, store
 from cavity.kernels.laws import Law, Work
@@ -14,7 +15,7 @@ from cavity.kernels.machine import claim, fetch_ahead
 from cavity.kernels.node import LN2, believe, infection_times, leave_out, rescaled
 from cavity.kernels.scores import add, score_node
 from cavity.kernels.vectors import Vectors
-from popdyn.kernels.disorder import BATCH, Batch, Planted, draw, draw_node, pick, plant, stream
+from popdyn.kernels.disorder import BATCH, Batch, Planted, draw_node, plant
 from popdyn.kernels.gather import (
     FIRST,
     RATE,

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cavity.kernels.draws import draw, stream
 from cavity.kernels.jit import inlined, kernel
 from cavity.kernels.lanes import load, previous, scan_forward, store
 from cavity.kernels.laws import Law, Work
@@ -19,12 +20,10 @@ from popdyn.kernels.disorder import (
     BATCH,
     Batch,
     Planted,
-    draw,
     draw_node,
     next_row_time,
     plant,
     row_index,
-    stream,
 )
 from popdyn.kernels.gather import (
     FIRST,

@@ -1,4 +1,4 @@
-"""Belief propagation over a range of nodes, in place."""
+"""Belief propagation over a range of nodes."""
 
 import numpy as np
 
@@ -25,6 +25,7 @@ def sweep(
     evidence: Evidence,
     rates: Vectors,
     messages: Vectors,
+    target: Vectors,
     beliefs: Vectors,
     damping: float,
     next_node: np.ndarray,
@@ -34,6 +35,7 @@ def sweep(
 ) -> tuple[float, int]:
     """Update the messages out of nodes next_node[0]..last−1, and their two `beliefs`.
 
+    They go to `target`, which is `messages` itself for a sequential sweep.
     Returns the largest undamped change, and a node whose observations are impossible, or −1.
     """
     shared, size = law.delays(load(rates, 0), work, 0), law.size()
@@ -57,7 +59,7 @@ def sweep(
                 link = first + k
                 coming = links.reverse[min(link + AHEAD, len(links.reverse) - 1)] * size
                 for offset in range(0, size * messages.itemsize + CACHE_LINE - 16, CACHE_LINE):
-                    prefetch_to_write(messages, coming, offset)
+                    prefetch_to_write(target, coming, offset)
                 z = leave_out(law, inbox, work, degree, k, reachable(rates, links.inward[link]))[0]
                 out = delays_along(law, links, rates, links.outward[link], work, 0, shared)
                 back = out
@@ -70,7 +72,7 @@ def sweep(
                     change = maximum(change, _distance(new, old))
                     # What is impossible becomes so at once, however strong the damping.
                     mixed = new * (1.0 - damping) + old * damping
-                    store(messages, at, if_greater(new, 0.0, mixed, 0.0))
+                    store(target, at, if_greater(new, 0.0, mixed, 0.0))
 
 
 @kernel

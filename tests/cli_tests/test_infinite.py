@@ -95,3 +95,11 @@ def test_a_killed_scan_resumes_to_the_identical_result(shell, sent, status):
     resumed = shell.json(f"{line} --out cut.h5")
     assert resumed == shell.json(f"{line} --out whole.h5") == shell.json("show cut.h5")
     assert resumed["points"][1]["parameters"] == {"gamma": 0.1, "lam": 0.233333333333}
+
+
+def test_stability_prints_its_verdict(shell):
+    found = shell.json("stability --gamma 0.2 --lam 0.2 --population 1000 --seed 1 --out s.h5")
+    assert found["stable"] is True
+    assert found["growth_rate"]["value"] < -found["growth_rate"]["error"]
+    assert shell.json("show s.h5") == found
+    assert "NAME=LOW:HIGH" in shell.error("stability --lam 1 --threshold gamma=0.1")

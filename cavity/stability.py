@@ -1,0 +1,114 @@
+"""Verdicts on growth rates, and the point along one parameter where the verdict changes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from cavity.errors import InputError
+from cavity.model.experiment import Experiment, canonical
+from cavity.progress import progress_bar
+from cavity.resources import derive_seed, resolve_seed
+from cavity.results import Estimate, Result
+from cavity.scans.axes import EnsembleSolver
+from cavity.tables import Table
+
+DECISIVE = 2.5  # error bars
+FASTEST_DECAY = -20.0  # per sweep; a faster one cannot be told from rounding
+BISECTIONS = 7
+WORDS = {True: "stable", False: "unstable", None: "undecided"}
+
+
+def is_stable(rate: Estimate) -> bool | None:
+    if rate.value is None or rate.error is None or abs(rate.value) <= DECISIVE * rate.error:
+        return None
+    return bool(rate.value < 0)
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """Where the growth rate crosses zero, with the runs that found it."""
+
+    parameter: str
+    estimate: Estimate
+    runs: dict[float, Result]
+    seed: int
+
+    status = "converged"
+    notes = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        runs = [
+            {
+                "value": value,
+                "stable": run.details["stable"],
+                "growth_rate": run["growth_rate"].to_dict(),
+            }
+            for value, run in sorted(self.runs.items())
+        ]
+        return {
+            "parameter": self.parameter,
+            "threshold": self.estimate.to_dict(),
+            "runs": runs,
+            "seed": self.seed,
+        }
+
+    def tables(self) -> list[Table]:
+        rows = [
+            [value, run["growth_rate"], WORDS[run.details["stable"]]]
+            for value, run in sorted(self.runs.items())
+        ]
+        title = f"threshold at {self.parameter} = {self.estimate}; seed {self.seed}"
+        return [Table([self.parameter, "growth_rate", "verdict"], rows, title)]
+
+    def __str__(self) -> str:
+        return str(self.tables()[0])
+
+
+def find_threshold(
+    experiment: Experiment,
+    parameter: str,
+    ends: tuple[float, float],
+    solver: EnsembleSolver,
+    *,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Threshold:
+    """Bisect between a stable and an unstable value, until the rate's sign is lost in its error.
+
+    solver: a `popdyn.StabilitySolver` or a `single_instance.FiniteStability`.
+    """
+    parameter, seed, (low, high) = canonical(parameter), resolve_seed(seed), sorted(ends)
+    experiment.replace({parameter: high})
+    runs: dict[float, Result] = {}
+    with progress_bar(progress, BISECTIONS + 2, "run") as bar:
+
+        def verdict(value: float) -> bool | None:
+            runs[value] = solver(
+                experiment.replace({parameter: value}), derive_seed(seed, len(runs)), threads
+            )
+            bar.update()
+            return runs[value].details["stable"]
+
+        below, above = verdict(low), verdict(high)
+        if {below, above} != {True, False}:
+            raise InputError(
+                f"no threshold is bracketed: {parameter}={low:g} is {WORDS[below]}, and "
+                f"{parameter}={high:g} is {WORDS[above]}"
+            )
+        for _ in range(BISECTIONS):
+            middle = (low + high) / 2
+            if (found := verdict(middle)) is None:
+                break
+            low, high = (middle, high) if found == below else (low, middle)
+    estimate = Estimate((low + high) / 2, (high - low) / 4)
+    rate, rise = (
+        runs[middle]["growth_rate"],
+        [runs[end]["growth_rate"].value for end in (low, high)],
+    )
+    if found is None and rate.error is not None and rise[0] * rise[1] < 0:
+        # The flatter side gives the more cautious slope, where the rate is far from linear.
+        slopes = (rate.value - rise[0]) / (middle - low), (rise[1] - rate.value) / (high - middle)
+        slope = min(slopes, key=abs)
+        if abs(rate.error) < abs(slope) * estimate.error:
+            estimate = Estimate(middle - rate.value / slope, rate.error / abs(slope))
+    return Threshold(parameter, estimate, runs, seed)

@@ -1,0 +1,155 @@
+"""Whether small perturbations of the replica-symmetric fixed point grow.
+
+A rate is ln of the factor by which the squared difference between two copies grows in one sweep.
+"""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from cavity import sums as slot
+from cavity.errors import InputError, whole
+from cavity.estimators import Ratio, estimate_ratio
+from cavity.model.experiment import Experiment
+from cavity.progress import progress_bar
+from cavity.resources import require_memory
+from cavity.results import Estimate, Result
+from cavity.stability import is_stable
+from popdyn.anchor import Anchor
+from popdyn.convergence import least_burn_in, swing
+from popdyn.perturbation import Perturbation
+from popdyn.population import MIN_SIZE, Population, bytes_needed
+
+EPISODE, IGNORED = 60, 12  # sweeps that follow one collective kick, and its transient
+RATES = ("growth_rate", "collective_growth_rate", "incoherent_growth_rate", "collective_period")
+
+
+def _collective(log_scales: np.ndarray, means: np.ndarray) -> tuple[float, float | None]:
+    """The growth rate and period of the mean difference [sweep, lane] after one kick."""
+    sweeps, lengths = np.arange(len(means)), np.sum(means**2, axis=1) + 1e-300
+    rate = np.polyfit(sweeps, log_scales + np.log(lengths), 1)[0]
+    padded = 16 * len(means)
+    power = np.sum(
+        np.abs(np.fft.rfft(means / np.sqrt(lengths)[:, None], padded, axis=0)) ** 2, axis=1
+    )
+    peak = int(np.argmax(power))
+    # A mode that does not oscillate peaks at frequency zero, and noise nowhere clearly.
+    clear = peak >= 16 and power[peak] > 0.25 * len(means) ** 2
+    return float(rate), padded / peak if clear else None
+
+
+def _mean(values: Any, independent: bool) -> Estimate:
+    return estimate_ratio(Ratio("", np.array(values, float)), independent)
+
+
+@dataclass(frozen=True)
+class StabilitySolver:
+    """The settings of `stability`. A scan or `cavity.find_threshold` takes it."""
+
+    name: ClassVar[str] = "stability"
+
+    population: int = 20_000
+    sweeps: int = 5 * EPISODE
+
+    def __post_init__(self) -> None:
+        self.__dict__.update(
+            population=whole("population", self.population, MIN_SIZE),
+            sweeps=whole("sweeps", self.sweeps, 2 * EPISODE),
+        )
+
+    def describe(self) -> dict[str, Any]:
+        return {"name": self.name, **dataclasses.asdict(self)}
+
+    def memory(self, experiment: Experiment) -> float:
+        return 4 * bytes_needed(experiment, self.population, 1)
+
+    def __call__(
+        self, experiment: Experiment, seed: int | None, threads: int | None, progress: bool = False
+    ) -> Result:
+        if experiment.learn:
+            raise InputError(
+                "stability is that of fixed parameters; give learned ones with --assume"
+            )
+        require_memory(self.memory(experiment), "this stability run", "use a smaller population")
+        base = Population(experiment, self.population, seed=seed, threads=threads)
+        anchor, burn_in = Anchor(base), 2 * least_burn_in(experiment.horizon)
+        beliefs, growths, episodes = [], [], []
+
+        def step() -> np.ndarray:
+            sums, field = anchor.steer()
+            base.sweep()
+            beliefs.append(sums[slot.BELIEF])
+            bar.update()
+            return field
+
+        with progress_bar(progress, burn_in + self.sweeps, "sweep") as bar:
+            for _ in range(burn_in):
+                step()
+            incoherent, coherent = Perturbation(anchor, True), Perturbation(anchor, False)
+            for done in range(self.sweeps):
+                if done % EPISODE == 0:
+                    coherent.kick()
+                    scales, means = [], []
+                field = step()
+                growths.append(incoherent.follow(field))
+                scales.append(coherent.follow(field))
+                means.append(coherent.summed["lanes"][0].copy())
+                if len(means) == EPISODE:
+                    episodes.append(
+                        _collective(np.cumsum(scales)[IGNORED:], np.array(means[IGNORED:]))
+                    )
+
+        rates, periods = zip(*episodes, strict=True)
+        collective, scattered = _mean(rates, True), _mean(growths[IGNORED:], False)
+        period = Estimate(None, None) if None in periods else _mean(periods, True)
+        fastest = max(collective, scattered, key=lambda rate: rate.value)
+        verdicts = {is_stable(collective), is_stable(scattered)}
+        stable = False if False in verdicts else None if None in verdicts else True
+        status, notes = "converged", []
+        if swing(np.array(beliefs[burn_in:]), base.size):
+            status, stable = "oscillating", False
+            notes.append(
+                "the population oscillates even when anchored; the rates are along that cycle"
+            )
+        if incoherent.vanished > 2:
+            notes.append("the perturbation keeps vanishing outright, so the rates are upper bounds")
+        estimates = dict(zip(RATES, (fastest, collective, scattered, period), strict=True))
+        details = {"stable": stable, **{name: each.to_dict() for name, each in estimates.items()}}
+        return Result(
+            experiment,
+            self.describe(),
+            base.seed,
+            status,
+            self.sweeps,
+            estimates,
+            notes=tuple(notes),
+            details=details,
+        )
+
+
+def stability(
+    experiment: Experiment,
+    *,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+    **settings: Any,
+) -> Result:
+    """`details["stable"]` is True, False, or None when undecided. Settings: population, sweeps.
+
+    `growth_rate` is the larger of `collective_growth_rate`, for a change of the mean message, and
+    `incoherent_growth_rate`, for changes of random sign. The latter being positive would signal
+    replica symmetry breaking.
+    """
+    return StabilitySolver(**settings)(experiment, seed, threads, progress)
+
+
+def with_stability(result: Result, judged: Result) -> Result:
+    return dataclasses.replace(
+        result,
+        estimates={**result.estimates, **judged.estimates},
+        notes=result.notes + judged.notes,
+        details={**result.details, **judged.details},
+    )

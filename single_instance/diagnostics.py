@@ -1,0 +1,99 @@
+"""BBM's signs of a hard posterior: many clusters of possible sources, and failing Monte Carlo."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from cavity.errors import InputError, whole
+from cavity.estimators import Ratio, estimate_ratio
+from cavity.model.experiment import Experiment
+from cavity.results import Estimate, Result
+from single_instance.ensemble import FiniteSolver
+from single_instance.likelihood import Rows
+from single_instance.monte_carlo import Sampler
+from single_instance.network import Network
+
+MEASURES = (
+    "source_clusters",
+    "possible_sources",
+    "sources",
+    "bp_convergence",
+    "monte_carlo_success",
+)
+
+
+def source_clusters(network: Network, rows: Rows, sure: bool) -> tuple[int, int]:
+    """The connected components among the nodes that can be sources, and how many nodes those are.
+
+    A node surely susceptible at t cannot be one. If transmission is `sure`, nor can any node
+    within t steps of it.
+    """
+    spared = rows.where(rows.likelihood[:, 1:].sum(axis=1) == 0)
+    earliest, (low, high, _) = np.zeros(network.nodes, int), network.edges
+    np.maximum.at(earliest, spared.node, spared.time + 1)
+    for _ in range(int(earliest.max()) if sure else 0):
+        np.maximum.at(earliest, np.r_[low, high], earliest[np.r_[high, low]] - 1)
+    possible = earliest == 0
+    inside = possible[low] & possible[high]
+    links = coo_array((np.ones(inside.sum()), (low[inside], high[inside])), (network.nodes,) * 2)
+    return connected_components(links, return_labels=False) - int(np.sum(~possible)), int(
+        possible.sum()
+    )
+
+
+@dataclass(frozen=True)
+class Diagnostics(FiniteSolver):
+    """Counts per node, and the shares of graphs on which BP converges and annealing succeeds."""
+
+    name: ClassVar[str] = "diagnostics"
+
+    graphs: int | None = 20
+    annealing_sweeps: int = 300
+
+    def memory(self, experiment: Experiment) -> float:
+        whole("annealing-sweeps", self.annealing_sweeps, 1)
+        if experiment.learn or experiment.false_rate or experiment.assumed.false_rate:
+            raise InputError("the diagnostics are for exact tests and fixed parameters")
+        return super().memory(experiment)
+
+    def _sample(self, experiment: Experiment, seed: int, threads: int) -> Any:
+        instance = self.instance(experiment, seed, threads)
+        sure = experiment.assumed.lam == 1
+        counts = (
+            *source_clusters(instance.network, instance.rows(), sure),
+            len(instance.outbreak.sources),
+        )
+        sampler = Sampler(instance.bp, int(instance.rng.integers(2**62)))
+        converged = instance.bp.converge(self.tolerance, self.max_sweeps).converged
+        return (
+            *(np.array(counts) / self.nodes),
+            converged,
+            sampler.anneal(int(self.annealing_sweeps)),
+        )
+
+    def _summary(self, experiment: Experiment, seed: int, samples: Sequence[Any]) -> Result:
+        columns = dict(zip(MEASURES, np.array(samples, float).T, strict=True))
+        estimates = {
+            name: estimate_ratio(Ratio(name, columns[name]), True) for name in MEASURES[:3]
+        }
+        for name in MEASURES[3:]:
+            # Agresti and Coull's error, which does not vanish when every run ends alike.
+            share = (columns[name].sum() + 2) / (len(samples) + 4)
+            estimates[name] = Estimate(
+                float(columns[name].mean()),
+                float(np.sqrt(share * (1 - share) / (len(samples) + 4))),
+            )
+        details = {"graphs": len(samples)}
+        return Result(
+            experiment,
+            self.describe(),
+            seed,
+            "converged",
+            int(self.annealing_sweeps),
+            estimates,
+            details=details,
+        )

@@ -1,0 +1,114 @@
+"""The growth of a small perturbation of belief propagation's fixed point, on finite graphs.
+
+Sweeps here are parallel and undamped, as in population dynamics, so that the rates compare.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from cavity.errors import InputError
+from cavity.estimators import Ratio, estimate_ratio
+from cavity.model.experiment import Experiment
+from cavity.results import Estimate, Result
+from cavity.stability import FASTEST_DECAY, is_stable
+from single_instance.ensemble import FiniteSolver
+from single_instance.inference import prepare_from
+from single_instance.model import Model
+from single_instance.propagation import Propagation
+
+SIZE, LARGEST_SHARE = 1e-6, 0.05
+IGNORED, FOLLOWED = 20, 100
+
+
+def perturbation_growths(
+    bp: Propagation, at_fixed_point: bool, rng: np.random.Generator
+) -> np.ndarray:
+    """ln of the growth of the squared difference at each sweep, by power iteration."""
+    base = bp.messages.copy()
+    growths: list[float] = []
+    image = bp.parallel_sweep(base)
+    for _ in range(IGNORED + FOLLOWED):
+        if not growths or growths[-1] <= FASTEST_DECAY:
+            delta = base["lanes"] * rng.standard_normal(base["lanes"].shape)
+        limit = LARGEST_SHARE * base["lanes"]
+        delta = np.clip(delta * (SIZE / np.sqrt(np.sum(delta**2) + 1e-300)), -limit, limit)
+        moved = base.copy()
+        moved["lanes"] += delta
+        before = np.sum(delta**2)
+        delta = bp.parallel_sweep(moved)["lanes"] - image["lanes"]
+        alive = before > 1e-6 * SIZE**2 and delta.any()
+        growths.append(
+            max(np.log(np.sum(delta**2) / before), FASTEST_DECAY) if alive else FASTEST_DECAY
+        )
+        if not at_fixed_point:
+            base, image = image, bp.parallel_sweep(image)
+    return np.array(growths[IGNORED:])
+
+
+def _judged(rate: Estimate, stuck: int, graphs: int) -> tuple[str, tuple[str, ...], dict[str, Any]]:
+    """The status, notes and details. Without a fixed point there is nothing stable."""
+    stable = is_stable(rate)
+    if stuck:
+        stable = False if 2 * stuck > graphs or stable is False else None
+    note = (
+        f"damped BP found no fixed point on {stuck} of {graphs} graphs; the rate follows its path"
+    )
+    details = {
+        "stable": stable,
+        "growth_rate": rate.to_dict(),
+        "graphs": graphs,
+        "unconverged_graphs": stuck,
+    }
+    return "out_of_sweeps" if stuck else "converged", (note,) * bool(stuck), details
+
+
+@dataclass(frozen=True)
+class FiniteStability(FiniteSolver):
+    """The growth rate, averaged over graphs. A scan or `cavity.find_threshold` takes it."""
+
+    name: ClassVar[str] = "finite stability"
+
+    graphs: int | None = 4
+
+    def memory(self, experiment: Experiment) -> float:
+        if experiment.learn:
+            raise InputError(
+                "stability is that of fixed parameters; give learned ones with --assume"
+            )
+        return 6 * super().memory(experiment)
+
+    def _sample(self, experiment: Experiment, seed: int, threads: int) -> Any:
+        instance = self.instance(experiment, seed, threads)
+        end = instance.bp.converge(min(self.tolerance, 1e-9), self.max_sweeps)
+        return end.converged, perturbation_growths(instance.bp, end.converged, instance.rng)
+
+    def _summary(self, experiment: Experiment, seed: int, samples: Sequence[Any]) -> Result:
+        converged, growths = map(np.array, zip(*samples, strict=True))
+        several = len(growths) > 1
+        rate = estimate_ratio(Ratio("", growths.mean(axis=1) if several else growths[0]), several)
+        status, notes, details = _judged(rate, int(np.sum(~converged)), len(growths))
+        return Result(
+            experiment,
+            self.describe(),
+            seed,
+            status,
+            FOLLOWED,
+            {"growth_rate": rate},
+            notes=notes,
+            details=details,
+        )
+
+
+def stability(
+    contacts: Any, observations: Any, *, threads: int | None = None, **model_fields: Any
+) -> dict[str, Any]:
+    """`stable`, `growth_rate`, `status` and `notes` of one network, given as to `infer`."""
+    _, bp, notes = prepare_from(contacts, observations, Model(**model_fields), threads)
+    bp.start()
+    converged = bp.converge(1e-9, 1000).converged
+    growths = perturbation_growths(bp, converged, np.random.default_rng(0))
+    status, more, details = _judged(estimate_ratio(Ratio("", growths)), int(not converged), 1)
+    return {"status": status, **details, "notes": [*notes, *more]}

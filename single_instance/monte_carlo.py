@@ -1,0 +1,124 @@
+"""Annealed Metropolis sampling of the posterior, which unlike BP is exact on graphs with loops."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cavity.errors import InputError, whole
+from cavity.estimators import Ratio, estimate_ratio
+from cavity.resources import derive_seed, map_on_threads, resolve_seed, thread_count
+from cavity.results import Estimate
+from single_instance.inference import prepare_from
+from single_instance.kernels.metropolis import Chain, metropolis
+from single_instance.marginals import STATES, state_laws
+from single_instance.model import Model
+from single_instance.propagation import Propagation
+
+HOTTEST, COLDEST = 0.5, 1e-5  # the weight of a broken observation
+SAMPLING_SOFTNESS = 0.2  # in units of γ: breaking one must cost more than a source does
+FEWEST_SAMPLES = 20
+
+
+class Sampler:
+    """One chain, started from the prior. It borrows the tables of a Propagation."""
+
+    def __init__(self, bp: Propagation, seed: int) -> None:
+        model, links, evidence = bp.model, bp.schedule.links, bp.evidence
+        if model.outside or model.infectivity is not None:
+            raise InputError(
+                "Monte Carlo has neither infection from outside nor infectivity profiles"
+            )
+        rng, rates, nodes = (
+            np.random.default_rng(seed),
+            bp.contacts.rates(model.lam),
+            bp.contacts.nodes,
+        )
+        period = np.full(nodes, evidence.shortest_period)
+        if model.mu is not None:
+            period += np.cumprod(rng.random((model.horizon, nodes)) >= evidence.mu, axis=0).sum(
+                axis=0
+            )
+        chain = Chain(
+            rng.random(nodes) < evidence.gamma,
+            period,
+            rng.random((len(links.outward), model.horizon)) < rates[links.outward],
+            np.repeat(np.arange(nodes), np.diff(links.start))[links.reverse],
+            np.zeros((2, nodes), np.int64),
+            np.zeros(nodes + 1, np.int64),
+            np.zeros(model.horizon, bool),
+        )
+        self._shared, self._rng = (links, evidence, rates, model.mu is not None, chain), rng
+        self._shape, self._place = (nodes, 2, model.horizon + 2), bp.schedule.place
+
+    def _run(self, softness: np.ndarray, until_consistent: bool) -> tuple[int, np.ndarray]:
+        visits, key = np.zeros(self._shape), int(self._rng.integers(2**62))
+        return metropolis(*self._shared, key, softness, until_consistent, visits), visits[
+            self._place
+        ]
+
+    def anneal(self, sweeps: int) -> bool:
+        """Cool until a state fits every observation. Returns whether one was found."""
+        return self._run(np.geomspace(HOTTEST, COLDEST, sweeps), True)[0] >= 0
+
+    def visits(self, sweeps: int) -> np.ndarray:
+        """Counts [node, (infection, recovery), t] of the states that fit every observation."""
+        return self._run(
+            np.full(sweeps, max(COLDEST, SAMPLING_SOFTNESS * self._shared[1].gamma.mean())), False
+        )[1]
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Estimates [node, time], with errors from the spread between independent chains."""
+
+    nodes: Any
+    susceptible: Estimate
+    infectious: Estimate
+    recovered: Estimate
+    success_rate: float  # of annealing to a state that fits
+    seed: int
+    notes: list[str]
+
+
+def sample_posterior(
+    contacts: Any,
+    observations: Any,
+    *,
+    sweeps: int = 5000,
+    chains: int = 16,
+    seed: int | None = None,
+    threads: int | None = None,
+    **model_fields: Any,
+) -> Samples:
+    """The marginals of `infer`, by Monte Carlo. A sweep costs O(edges² × T): for small graphs."""
+    seed, sweeps = resolve_seed(seed), whole("sweeps", sweeps, 10)
+    network, bp, notes = prepare_from(contacts, observations, Model(**model_fields), 1)
+
+    def run(index: int) -> tuple[bool, np.ndarray]:
+        sampler = Sampler(bp, derive_seed(seed, index))
+        succeeded = sampler.anneal(sweeps // 5)
+        sampler.visits(sweeps // 5)
+        return succeeded, sampler.visits(sweeps)
+
+    found = map_on_threads(
+        run, range(whole("chains", chains, 2)), thread_count(threads), False, "chain"
+    )
+    succeeded, visits = map(np.array, zip(*found, strict=True))
+    counts = visits[:, 0, 0].sum(axis=-1)
+    if np.median(counts) < FEWEST_SAMPLES:
+        raise InputError(
+            "the chains rarely fit every observation; use more sweeps, or a false rate"
+        )
+    totals = np.array(
+        [state_laws(each / max(n, 1)) * n for each, n in zip(visits, counts, strict=True)]
+    )
+    tables = {
+        name: estimate_ratio(
+            Ratio(name, totals[:, k], counts[:, None, None], ("node", "time")), True
+        )
+        for k, name in enumerate(STATES)
+    }
+    return Samples(
+        network.labels, **tables, success_rate=float(succeeded.mean()), seed=seed, notes=notes
+    )
