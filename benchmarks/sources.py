@@ -2,7 +2,7 @@
 
 python benchmarks/sources.py unobserved [OUTBREAKS]
 python benchmarks/sources.py rewiring [OUTBREAKS]
-python benchmarks/sources.py exhibition PATH [OUTBREAKS]    (SocioPatterns' listcontacts file)
+python benchmarks/sources.py exhibition PATH [OUTBREAKS [MU]]    (SocioPatterns' listcontacts file)
 """
 
 import itertools
@@ -103,11 +103,11 @@ def rewiring(count=500):
         report(f"rewiring probability {chance}", cases, fields, ("bp", "dmp"))
 
 
-def exhibition(path, count=100):
-    """λ = 0.2 and μ = 0.0014 for each 20 seconds, as in Altarelli's appendix E."""
+def exhibition(path, count=100, mu=None):
+    """λ = 0.2 and μ = 0.0014 for each 20 seconds (Altarelli, appendix E), or another μ a step."""
     length = (np.ptp(one.read_network(path, columns="t,i,j").step) + 1) / 20
     network = one.read_network(path, columns="t,i,j", step=length)
-    fields = {"horizon": 20, "lam": 0.2, "mu": 1 - (1 - 0.0014) ** (length / 20)}
+    fields = {"horizon": 20, "lam": 0.2, "mu": float(mu or 1 - (1 - 0.0014) ** (length / 20))}
     report("exhibition", outbreaks(lambda _: network, fields, int(count), least=10), fields)
 
 

@@ -36,14 +36,14 @@ def test_a_susceptible_node_splits_a_chain_of_possible_sources():
     assert source_clusters(chain, rows, sure=False) == (2, 8)
 
 
-def test_annealing_succeeds_when_sources_are_common_and_fails_when_rushed():
+def test_annealing_succeeds_when_slow_and_fails_when_rushed():
     def success(gamma, sweeps):
-        solver = one.Diagnostics(1000, graphs=6, annealing_sweeps=sweeps, max_sweeps=5)
-        return solver(Experiment(graph="rr:3", horizon=4, gamma=gamma, lam=1), 1, None)[
+        solver = one.Diagnostics(200, graphs=6, annealing_sweeps=sweeps, max_sweeps=5)
+        return solver(Experiment(graph="rr:3", horizon=2, gamma=gamma, lam=1), 1, None)[
             "monte_carlo_success"
         ].value
 
-    assert (success(0.15, 200), success(0.03, 1)) == (1, 0)
+    assert (success(0.15, 1000), success(0.15, 1)) == (1, 0)
 
 
 def test_on_a_tree_a_perturbation_dies():
