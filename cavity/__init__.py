@@ -1,6 +1,7 @@
 """What both solvers share: experiments, results, scans, storage and plots."""
 
 from cavity.comparison import Comparison, compare
+from cavity.config import read_config
 from cavity.errors import ImpossibleError, InputError
 from cavity.loading import load
 from cavity.model.degrees import DegreeLaw
@@ -28,5 +29,6 @@ __all__ = [
     "load",
     "plot",
     "prior_curve",
+    "read_config",
     "scan",
 ]

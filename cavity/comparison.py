@@ -13,7 +13,7 @@ from cavity.results import Estimate, Result, masked, plain
 from cavity.scans.axes import EnsembleSolver, Vary
 from cavity.scans.grid import Scan
 from cavity.scans.runner import scan
-from cavity.tables import Table
+from cavity.tables import Table, Tabulated
 
 NAME, AXIS = "comparison", "member"
 
@@ -59,8 +59,8 @@ def differences(finite: Result, limit: Result) -> dict[str, Any]:
     return {name: in_errors(each, theirs[name]) for name, each in ours.items() if name in theirs}
 
 
-@dataclass(frozen=True)
-class Comparison:
+@dataclass(frozen=True, repr=False)
+class Comparison(Tabulated):
     """`limit` and `finite` are the results at the first point; `at(k)` gives those of another."""
 
     scan: Scan
@@ -160,11 +160,14 @@ class Comparison:
     def flat_table(self) -> Table:
         return self.scan.flat_table()
 
+    def to_xarray(self) -> Any:
+        return self.scan.to_xarray()
+
+    def command(self) -> str:
+        return self.scan.command()
+
     def save(self, path: str | Path, force: bool = False) -> None:
         self.scan.save(path, force)
-
-    def __str__(self) -> str:
-        return "\n\n".join(map(str, self.tables()))
 
 
 def compare(

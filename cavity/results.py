@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from cavity import provenance
 from cavity.model.experiment import Experiment
-from cavity.tables import Table
+from cavity.tables import Table, Tabulated
 
 # What lies under the mask of an undefined entry: netCDF's fill value, which nobody takes for data.
 UNDEFINED = 9.969209968386869e36
@@ -62,8 +63,8 @@ class Estimate:
         return f"{self.value:z.{digits}f} ± {self.error:.{digits}f}"
 
 
-@dataclass(frozen=True, eq=False)
-class Result:
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Tabulated):
     """What a solver found for one experiment. `result["mmse"]` is an Estimate.
 
     Trust the numbers only if `status` is "converged"; `notes` say what went wrong otherwise.
@@ -118,6 +119,15 @@ class Result:
 
         return Scan.of(self).flat_table()
 
+    def to_xarray(self) -> Any:
+        from cavity.scans.grid import Scan
+
+        return Scan.of(self).to_xarray()
+
+    def command(self) -> str:
+        """The command line that computes this result again."""
+        return provenance.command(self.experiment, self.solver, {}, self.seed)
+
     def tables(self) -> list[Table]:
         """The main estimates, for reading."""
         shown = ("infected", "infected_inferred", "mmse", "posterior_variance", "overlap", "auc")
@@ -137,6 +147,3 @@ class Result:
         return [by_time] * bool(names) + [
             Table(["quantity", "value"], scalars, "" if names else title)
         ]
-
-    def __str__(self) -> str:
-        return "\n\n".join(map(str, self.tables()))

@@ -9,7 +9,7 @@ from cavity.progress import progress_bar
 from cavity.resources import derive_seed, resolve_seed
 from cavity.results import Estimate, Result
 from cavity.scans.axes import EnsembleSolver
-from cavity.tables import Table
+from cavity.tables import Table, Tabulated
 
 DECISIVE = 2.5  # error bars
 FASTEST_DECAY = -20.0  # per sweep; a faster one cannot be told from rounding
@@ -23,8 +23,8 @@ def is_stable(rate: Estimate) -> bool | None:
     return bool(rate.value < 0)
 
 
-@dataclass(frozen=True)
-class Threshold:
+@dataclass(frozen=True, repr=False)
+class Threshold(Tabulated):
     """Where the growth rate crosses zero, with the runs that found it."""
 
     parameter: str
@@ -51,6 +51,11 @@ class Threshold:
             "seed": self.seed,
         }
 
+    def flat_table(self) -> Table:
+        rates = {value: run["growth_rate"] for value, run in sorted(self.runs.items())}
+        rows = [[value, rate.value, rate.error] for value, rate in rates.items()]
+        return Table([self.parameter, "growth_rate", "growth_rate_error"], rows)
+
     def tables(self) -> list[Table]:
         rows = [
             [value, run["growth_rate"], WORDS[run.details["stable"]]]
@@ -58,9 +63,6 @@ class Threshold:
         ]
         title = f"threshold at {self.parameter} = {self.estimate}; seed {self.seed}"
         return [Table([self.parameter, "growth_rate", "verdict"], rows, title)]
-
-    def __str__(self) -> str:
-        return str(self.tables()[0])
 
 
 def find_threshold(

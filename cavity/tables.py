@@ -2,11 +2,14 @@
 
 import csv
 import functools
+import html
 import io
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
+
+from cavity.errors import InputError
 
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]|[#%]")  # and what reads as a comment
 _SAFE_NUMBER = re.compile(r"0|[1-9][0-9]{0,10}")
@@ -51,6 +54,19 @@ class Table:
         body = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
         return "\n".join([self.title, *body]).strip("\n")
 
+    def to_html(self) -> str:
+        def row(cells: Sequence[Any], tag: str) -> str:
+            return (
+                "<tr>"
+                + "".join(f"<{tag}>{html.escape(_shown(x))}</{tag}>" for x in cells)
+                + "</tr>"
+            )
+
+        body = row(self.header, "th") + "".join(row(cells, "td") for cells in self.rows)
+        caption = f"<caption>{html.escape(self.title)}</caption>"
+        # The classes keep notebooks from reading dollar signs in labels as mathematics.
+        return f'<table class="tex2jax_ignore mathjax_ignore">{caption}{body}</table>'
+
     def to_csv(self) -> str:
         """Undefined cells are empty, and text stays text in a spreadsheet."""
         text = io.StringIO()
@@ -61,3 +77,38 @@ class Table:
             [protected(x) if isinstance(x, str) else x for x in row] for row in self.rows
         )
         return text.getvalue()
+
+
+def xarray_module() -> Any:
+    try:
+        import xarray
+    except ImportError:
+        raise InputError('this export needs xarray: pip install ".[export]"') from None
+    return xarray
+
+
+class Tabulated:
+    """A result that prints as tables, shows as tables in a notebook, and exports to pandas."""
+
+    def tables(self) -> list[Table]:
+        """A summary, for reading."""
+        raise NotImplementedError
+
+    def flat_table(self) -> Table:
+        """The numbers in full, for other programs."""
+        raise NotImplementedError
+
+    def to_pandas(self) -> Any:
+        """`flat_table` as a DataFrame, with pandas.NA for what is undefined."""
+        import pandas
+
+        table = self.flat_table()
+        frame = pandas.DataFrame(list(table.rows), columns=list(table.header))
+        return frame.astype({name: "Float64" for name in frame if frame[name].isna().any()})
+
+    def __repr__(self) -> str:
+        return "\n\n".join(map(str, self.tables()))
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in getattr(self, "notes", ()))
+        return "".join(table.to_html() for table in self.tables()) + notes

@@ -13,35 +13,48 @@ from cavity_cli.output import show
 FINITE = {
     "graphs": (int, "Graphs of each size.  [default: 200,000 nodes in all, 8 to 400 graphs]"),
     "tolerance": (float, "Of belief propagation on each graph.  [default: 1e-6]"),
+    "graph_sweeps": (int, "Give up on a graph after this many sweeps.  [default: 500]"),
 }
-RUNNING = ("out", "seed", "threads", "force", "progress")
 
-vary_option = click.option(
-    "--vary",
-    multiple=True,
-    metavar="NAME=RANGE",
-    help="An axis: gamma=0.05:0.9:21, gamma=0.001:0.1:9:log, assume.lam=0.1,0.2; repeatable.",
+grid_options = shared.stack(
+    click.option(
+        "--vary",
+        multiple=True,
+        metavar="NAME=RANGE",
+        help="An axis: gamma=0.05:0.9:21, gamma=0.001:0.1:9:log, assume.lam=0.1,0.2; repeatable.",
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Run the points on this dask scheduler."),
 )
 
 
-def _experiment_and_axes(options: dict[str, Any]) -> tuple[Experiment, dict[str, list[float]]]:
+def experiment_and_axes(options: dict[str, Any]) -> tuple[Experiment, dict[str, list[float]]]:
     ranges = shared.assignments("--vary", options["vary"])
     vary = {name: parse_values(name, text) for name, text in ranges.items()}
-    return shared.build_experiment(
-        options, {name: values[0] for name, values in vary.items()}
-    ), vary
+    first = {name: values[0] for name, values in vary.items()}
+    return shared.build_experiment(options, first), vary
+
+
+def running(options: dict[str, Any]) -> dict[str, Any]:
+    if options["scheduler"]:
+        shared.refuse(options, ["threads"], "with --scheduler")
+    found = shared.given(options, ("out", "seed", "threads", "force", "progress"))
+    return {**found, "client": options["scheduler"]}
+
+
+def finite_settings(options: dict[str, Any]) -> dict[str, Any]:
+    settings = shared.given(options, (*FINITE, "init"))
+    return {("max_sweeps" if name == "graph_sweeps" else name): v for name, v in settings.items()}
 
 
 def _finite_solver(nodes: float, options: dict[str, Any], network: Any = None) -> Any:
     from single_instance import FiniteSolver
 
-    settings = shared.given(options, (*FINITE, "max_sweeps", "init"))
-    return FiniteSolver(nodes, network=network, **settings)
+    return FiniteSolver(nodes, network=network, **finite_settings(options))
 
 
 @click.command()
 @shared.experiment
-@vary_option
+@grid_options
 @shared.population
 @click.option("--nodes", type=int, help="Average over finite graphs of this size instead.")
 @shared.from_table(FINITE)
@@ -54,7 +67,7 @@ def scan(**options: Any) -> None:
     Example:
       cavity scan --dilution 0.5 --vary gamma=0.05:0.9:5 --vary lam=0.05:0.9:5 --out scan.h5
     """
-    experiment, vary = _experiment_and_axes(options)
+    experiment, vary = experiment_and_axes(options)
     nodes = vary.get("nodes", [options["nodes"]])[0]
     if nodes is None:
         import popdyn
@@ -64,13 +77,19 @@ def scan(**options: Any) -> None:
     else:
         shared.refuse(
             options,
-            ("population", "precision", "sweeps", "learn_method", "anchor", "stability"),
+            (
+                "population",
+                "precision",
+                "sweeps",
+                "max_sweeps",
+                "learn_method",
+                "anchor",
+                "stability",
+            ),
             "with --nodes",
         )
         solver = _finite_solver(nodes, options)
-    show(
-        cavity.scan(experiment, vary, solver, **shared.given(options, RUNNING)), options["as_json"]
-    )
+    show(cavity.scan(experiment, vary, solver, **running(options)), options["as_json"])
 
 
 @click.command()
@@ -81,7 +100,7 @@ def scan(**options: Any) -> None:
     help="The sizes.  [default: 300,3000,30000, or the file's own network]",
 )
 @shared.from_table(FINITE)
-@vary_option
+@grid_options
 @shared.population
 @click.option("--plot", type=shared.PATH, help="Draw the comparison: .png, .pdf or .svg.")
 @shared.out("An HDF5 file, which the same command resumes; or a figure, as --plot.")
@@ -99,7 +118,7 @@ def compare(**options: Any) -> None:
 
     shared.settle_outputs(options, ".h5", ".hdf5")
     network = shared.network_of(options["graph"], options)
-    experiment, vary = _experiment_and_axes(
+    experiment, vary = experiment_and_axes(
         {**options, "graph": network.degree_law() if network else options["graph"]}
     )
     sizes = options["nodes"] or (None if network else "300,3000,30000")
@@ -109,7 +128,7 @@ def compare(**options: Any) -> None:
     if network:
         finite.append(_finite_solver(network.nodes, options, network))
     limit = popdyn.Solver(**shared.population_settings(options))
-    found = cavity.compare(experiment, limit, finite, vary, **shared.given(options, RUNNING))
+    found = cavity.compare(experiment, limit, finite, vary, **running(options))
     show(found, options["as_json"])
     if options["plot"]:
         cavity.plot(found, out=options["plot"], force=options["force"])

@@ -7,6 +7,7 @@ import click
 
 from cavity import Experiment, InputError, Scan
 from cavity.files import check_writable, refuse_to_replace
+from cavity.provenance import arguments
 from cavity.resources import resolve_seed
 from cavity.scans.runner import resume_or_start
 from cavity_cli import options as shared
@@ -27,7 +28,7 @@ def _continued(path: Path, options: dict[str, Any]) -> Any:
     settings = {"sweeps": None, **shared.population_settings(options)}
     run = popdyn.load_run(path, threads=options["threads"], **settings)
     stored = run.experiment.to_dict()
-    stored["assume"] = [f"{name}={value}" for name, value in stored["assume"].items()]
+    stored["assume"] = arguments({"assume": stored["assume"]})[1::2]
     repeated = shared.build_experiment(stored | shared.given(options, stored))
     if repeated != run.experiment or options["seed"] not in (None, run.population.seed):
         raise InputError(f"{path} holds a population of another experiment or seed")

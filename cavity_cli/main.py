@@ -15,6 +15,7 @@ from cavity_cli import (
     one_graph,
     reading,
     reconstruct,
+    reproduce,
     simulate,
     source,
     stored,
@@ -23,6 +24,9 @@ from cavity_cli import (
 
 
 class _Group(click.Group):
+    def list_commands(self, context: click.Context) -> list[str]:
+        return list(self.commands)  # in the order in which a newcomer needs them
+
     def invoke(self, context: click.Context) -> Any:
         try:
             return super().invoke(context)
@@ -60,14 +64,15 @@ for command in (
     grids.compare,
     trust.stability,
     trust.diagnose,
-    reading.network,
     simulate.simulate,
+    reading.network,
     one_graph.infer,
     one_graph.forecast,
     source.source,
     reconstruct.reconstruct,
     stored.show,
     stored.plot,
+    reproduce.reproduce_command,
 ):
     cavity.add_command(command)
 

@@ -8,9 +8,11 @@ from typing import Any
 import click
 
 from cavity import DegreeLaw, Experiment, InputError
+from cavity.config import read_options
 from cavity.errors import one_of
 from cavity.files import check_writable
 from cavity.model.experiment import canonical
+from cavity.provenance import arguments
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 FIGURES = (".png", ".pdf", ".svg")
@@ -26,6 +28,7 @@ EXPERIMENT = {
     "lam": (float, "Probability of transmitting in one step."),
     "mu": (float, "SIR: probability of recovering in one step.  [default: SI]"),
     "delta": (int, "dSIR: the infectious period.  [default: SI]"),
+    "infectivity": (str, "Factors on lam by time since infection, as 0.5,1,0.3; then 0."),
     "dilution": (float, "Fraction not tested at random.  [default: 0]"),
     "test_time": (str, "4, or 2..6 for a uniform range.  [default: T]"),
     "test": (str, "What a test tells: ever, active or state.  [default: ever]"),
@@ -67,6 +70,23 @@ def from_table(table: Mapping[str, tuple[Any, str]], *names: str) -> Decorator:
     )
 
 
+def _read_config(context: click.Context, _: Any, path: Path | None) -> None:
+    if path is None:
+        return
+    names = {parameter.name: parameter for parameter in context.command.params}
+    context.default_map = {}
+    for name, value in read_options(path).items():
+        if name not in names or name == "config":
+            raise InputError(f"{path}: {name!r} is not an option of `cavity {context.info_name}`")
+        if isinstance(value, dict) != names[name].multiple:
+            raise InputError(f"{path}: {name!r} must {'not ' * isinstance(value, dict)}be a table")
+        # As text, a value passes the same checks as on the command line.
+        words = arguments({name: value})[1::2]
+        context.default_map[name] = (
+            words if isinstance(value, dict) else words[0] if words else value
+        )
+
+
 assume = click.option(
     "--assume",
     multiple=True,
@@ -74,7 +94,15 @@ assume = click.option(
     help="Infer with another value than the planted one; repeatable.",
 )
 columns = click.option("--columns", help="For --graph file:PATH without a header, as t,i,j.")
-experiment = stack(from_table(EXPERIMENT), assume, columns)
+config = click.option(
+    "--config",
+    type=PATH,
+    is_eager=True,
+    expose_value=False,
+    callback=_read_config,
+    help="Read options from this TOML file; those given here win.",
+)
+experiment = stack(config, from_table(EXPERIMENT), assume, columns)
 population = stack(
     from_table(POPULATION),
     click.option(
@@ -122,11 +150,18 @@ def assignments(option: str, texts: Iterable[str]) -> dict[str, str]:
     return found
 
 
-def numbers(option: str, texts: Iterable[str]) -> dict[str, float]:
+def _profile(text: Any) -> Any:
+    try:
+        return [float(factor) for factor in text.split(",")] if isinstance(text, str) else text
+    except ValueError:
+        raise InputError(f"infectivity {text!r} is malformed; write 0.5,1,0.3") from None
+
+
+def numbers(option: str, texts: Iterable[str]) -> dict[str, Any]:
     found = {}
     for name, value in assignments(option, texts).items():
         try:
-            found[name] = float(value)
+            found[name] = _profile(value) if name == "infectivity" else float(value)
         except ValueError:
             raise InputError(f"{option} {name}={value}: {value!r} is not a number") from None
     return found
@@ -185,6 +220,8 @@ def build_experiment(
             fields[name] = value
         elif name.startswith("assume."):
             fields["assume"][name.removeprefix("assume.")] = value
+    if "infectivity" in fields:
+        fields["infectivity"] = _profile(fields["infectivity"])
     for name in ("gamma", "lam"):
         if name not in fields:
             raise InputError(f"{flag(name)} is required")

@@ -91,7 +91,7 @@ def network(contacts: Path, as_json: bool, **options: Any) -> None:
 
     \b
     Example:
-      cavity network contacts.txt --columns t,i,j --step 1h
+      cavity network outbreak/contacts.csv
     """
     from single_instance.files.times import StepNeededError
 

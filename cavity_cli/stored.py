@@ -23,16 +23,23 @@ def _load(file: Path) -> Any:
 @click.argument("file", type=shared.PATH)
 @shared.as_json
 @click.option("--csv", "as_csv", is_flag=True, help="Print a row for each point and time.")
-def show(file: Path, as_json: bool, as_csv: bool) -> None:
+@click.option(
+    "--command", "as_command", is_flag=True, help="Print the command that regenerates it."
+)
+def show(file: Path, as_json: bool, as_csv: bool, as_command: bool) -> None:
     """Print a stored result or scan.
 
     \b
     Example:
       cavity show scan.h5 --csv
     """
-    if as_json and as_csv:
-        raise InputError("choose one of --json and --csv")
-    if as_csv:
+    if as_json + as_csv + as_command > 1:
+        raise InputError("choose one of --json, --csv and --command")
+    if as_command:
+        if not hasattr(found := _load(file), "command"):
+            raise InputError(f"{file} was computed from a network's files, which it does not hold")
+        click.echo(found.command())
+    elif as_csv:
         click.echo(_load(file).flat_table().to_csv(), nl=False)
     else:
         output.show(_load(file), as_json)

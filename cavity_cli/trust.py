@@ -7,15 +7,22 @@ import click
 import cavity
 from cavity import InputError
 from cavity_cli import options as shared
+from cavity_cli.grids import FINITE, experiment_and_axes, finite_settings, grid_options, running
 from cavity_cli.infinite import seed_for_output
 from cavity_cli.output import show
 
-GRAPHS = click.option(
-    "--graphs", type=int, help="How many graphs.  [default: 4 for stability, 20 for diagnose]"
-)
+ON_GRAPHS = {
+    **FINITE,
+    "graphs": (int, "How many graphs.  [default: 4 for stability, 20 for diagnose]"),
+    "init": (str, "BP starts from prior or planted.  [default: prior]"),
+}
 
 
-def _run(experiment: Any, solver: Any, options: dict[str, Any]) -> None:
+def _run(solver: Any, options: dict[str, Any]) -> None:
+    experiment, vary = experiment_and_axes(options)
+    if vary:
+        return show(cavity.scan(experiment, vary, solver, **running(options)), options["as_json"])
+    shared.refuse(options, ["scheduler"], "without --vary")
     seed = seed_for_output(experiment, solver, options)
     result = solver(experiment, seed, options["threads"], options["progress"])
     show(result, options["as_json"])
@@ -37,7 +44,8 @@ def _bracket(text: str) -> tuple[str, tuple[float, float]]:
 @click.option("--population", type=int, help="Number of messages.  [default: 20000]")
 @click.option("--sweeps", type=int, help="Sweeps that follow the perturbation.  [default: 300]")
 @click.option("--nodes", type=int, help="Measure on finite graphs of this size instead.")
-@GRAPHS
+@shared.from_table(ON_GRAPHS)
+@grid_options
 @click.option(
     "--threshold", metavar="NAME=LOW:HIGH", help="Find where the verdict changes in this range."
 )
@@ -53,26 +61,27 @@ def stability(**options: Any) -> None:
     if options["nodes"] is None:
         from popdyn import StabilitySolver
 
-        shared.refuse(options, ["graphs"], "without --nodes")
+        shared.refuse(options, ON_GRAPHS, "without --nodes")
         solver: Any = StabilitySolver(**shared.given(options, ("population", "sweeps")))
     else:
         from single_instance import FiniteStability
 
         shared.refuse(options, ("population", "sweeps"), "with --nodes")
-        solver = FiniteStability(**shared.given(options, ("nodes", "graphs")))
+        solver = FiniteStability(options["nodes"], **finite_settings(options))
     if options["threshold"] is None:
-        return _run(shared.build_experiment(options), solver, options)
-    shared.refuse(options, ["out"], "with --threshold; use --json")
+        return _run(solver, options)
+    shared.refuse(options, ("out", "vary", "scheduler"), "with --threshold")
     name, ends = _bracket(options["threshold"])
     experiment = shared.build_experiment(options, {name: ends[0]})
-    running = shared.given(options, ("seed", "threads", "progress"))
-    show(cavity.find_threshold(experiment, name, ends, solver, **running), options["as_json"])
+    how = shared.given(options, ("seed", "threads", "progress"))
+    show(cavity.find_threshold(experiment, name, ends, solver, **how), options["as_json"])
 
 
 @click.command()
 @shared.experiment
 @click.option("--nodes", type=int, default=1000, show_default=True, help="The size of the graphs.")
-@GRAPHS
+@shared.from_table(ON_GRAPHS)
+@grid_options
 @click.option(
     "--annealing-sweeps", type=int, help="The length of each annealing run.  [default: 300]"
 )
@@ -87,5 +96,7 @@ def diagnose(**options: Any) -> None:
     """
     from single_instance import Diagnostics
 
-    solver = Diagnostics(**shared.given(options, ("nodes", "graphs", "annealing_sweeps")))
-    _run(shared.build_experiment(options), solver, options)
+    solver = Diagnostics(
+        **shared.given(options, ("nodes", "annealing_sweeps")), **finite_settings(options)
+    )
+    _run(solver, options)

@@ -129,7 +129,8 @@ class Run:
                     if verdict.status != "out_of_sweeps" and check >= PATIENCE:
                         break
                     check += check // 5
-        return self.result()
+        result = self.result()
+        return result if done else dataclasses.replace(result, solver=self.solver.describe())
 
     def _judge(self) -> Conclusion:
         series, precision = np.array(self.series), self.solver.precision
@@ -148,7 +149,7 @@ class Run:
             details["anchor_field"] = float(np.sqrt(window[:, slot.FIELD].sum(axis=1).mean()))
         return Result(
             self.experiment,
-            self.solver.describe(),
+            dataclasses.replace(self.solver, sweeps=len(self.series)).describe(),
             self.population.seed,
             verdict.status,
             len(self.series),

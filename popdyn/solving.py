@@ -40,10 +40,13 @@ def scan(
     out: str | Path | None = None,
     seed: int | None = None,
     threads: int | None = None,
+    client: Any = None,
     force: bool = False,
     progress: bool = False,
     **settings: Any,
 ) -> Scan:
     """`cavity.scan` on infinite graphs, with the settings of `solve`."""
     options: dict[str, Any] = {"out": out, "seed": seed, "threads": threads, "force": force}
-    return runner.scan(experiment, vary, Solver(**settings), progress=progress, **options)
+    return runner.scan(
+        experiment, vary, Solver(**settings), client=client, progress=progress, **options
+    )

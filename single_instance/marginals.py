@@ -13,7 +13,7 @@ from cavity.errors import one_of
 from cavity.files import write_file
 from cavity.results import Estimate
 from cavity.storage import Array, Contents
-from cavity.tables import Table
+from cavity.tables import Table, Tabulated, xarray_module
 
 KIND = "marginals"
 STATES = ("susceptible", "infectious", "recovered")
@@ -39,8 +39,8 @@ class Transmissions(NamedTuple):
     probability: np.ndarray
 
 
-@dataclass(frozen=True, eq=False)
-class Marginals:
+@dataclass(frozen=True, eq=False, repr=False)
+class Marginals(Tabulated):
     """`susceptible`, `infectious` and `recovered` are [node, time], in the order of `nodes`.
 
     `log_evidence` is the Bethe estimate of ln P(observations), and None unless BP converged.
@@ -141,8 +141,12 @@ class Marginals:
             Table(["node", *STATES, "source"], rows, title),
         ]
 
-    def __str__(self) -> str:
-        return "\n\n".join(map(str, self.tables()))
+    def to_xarray(self) -> Any:
+        variables = {name: (("node", "time"), getattr(self, name)) for name in STATES}
+        nodes = np.fromiter(self.nodes, object)
+        return xarray_module().Dataset(
+            variables, {"node": nodes, "time": range(self._states.shape[-1])}
+        )
 
     def draw(self) -> Any:
         from single_instance.plots import draw_marginals

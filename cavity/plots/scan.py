@@ -115,42 +115,86 @@ def _hatch(axes: Any, part: Slice, unstable: np.ndarray, heat: bool) -> None:
             axes.axvspan(x[i], x[i + 1], zorder=0, **style)
 
 
+class Panel(NamedTuple):
+    name: str
+    t: int | None
+    part: Slice
+    title: str
+
+
+def _plan(
+    scan: Scan, part: Slice, names: Sequence[str], times: Sequence[int], at: Mapping[str, float]
+) -> tuple[list[Panel], int]:
+    """The panels, and how many go in a row."""
+    timed = [name for name in names if len(scan[name].axes) > len(scan.axes)]
+    horizons = scan.axes.get("horizon", [scan.experiment.horizon])
+    shortest = int(min(horizons))
+    times = [whole("a time", t, 0, int(max(horizons))) for t in times] or sorted(
+        {0, shortest // 2, shortest}
+    )
+    plan = [Panel(name, t, part, f"t = {t}") for name in timed for t in times]
+    plan += [Panel(name, None, part, "") for name in names if name not in timed]
+    third = next((name for name in part.fixed if name not in map(canonical, at)), "")
+    if len(plan) == 1 and 1 < len(values := scan.axes.get(third, [])) <= FEW:
+        ((name, t, _, title),) = plan
+        titles = [f"{title}, {label(third)} = {value:g}".lstrip(", ") for value in values]
+        parts = [_slice(scan, {**at, third: value}) for value in values]
+        return [Panel(name, t, *each) for each in zip(parts, titles, strict=True)], len(values)
+    return plan, len(times) if timed and len(times) > 1 else min(3, len(plan))
+
+
+def _over_time(scan: Scan, names: Sequence[str]) -> Any:
+    """A handful of points: a curve over time for each."""
+    ((axis, values),) = scan.axes.items()
+    figure, grid = panels(1, len(names), caption(scan.experiment, scan.axes))
+    for axes, name in zip(grid.flat, names, strict=True):
+        for index, (value, colour) in enumerate(zip(values, COLOURS, strict=False)):
+            curve, status = scan[name][index], scan.status[index]
+            text = f"{label(axis)} = {value:g}" + ("" if status == "converged" else f" ({status})")
+            band(axes, np.arange(len(curve.value)), curve, color=colour, label=text)
+        axes.set(xlabel="time t", ylabel=label(name))
+        axes.legend(frameon=False, fontsize=8)
+    return figure
+
+
 def draw_scan(
     scan: Scan, quantities: Sequence[str], times: Sequence[int], at: Mapping[str, float]
 ) -> Any:
     if not scan.quantities:
         raise InputError(f"there is nothing to draw ({scan.tally()})")
-    part, rank = _slice(scan, at), len(scan.axes)
-    heat = part.points.ndim == 2 and not min(part.points.shape) <= FEW < max(part.points.shape)
-    if not heat and part.points.shape[0] < part.points.shape[-1]:
-        part = Slice(dict(reversed(part.axes.items())), part.points.T, part.fixed)
     drawable = [name for name in scan.quantities if name != "joint_times"]
     names = [one_of("a quantity to draw", name, drawable) for name in quantities]
     names = names or [name for name in drawable if name in USUAL or "." in name] or drawable
-    timed = [name for name in names if len(scan[name].axes) > rank]
-    horizons = scan.axes.get("horizon", [scan.experiment.horizon])
-    shortest = int(min(horizons))
-    times = [whole("a time", t, 0, int(max(horizons))) for t in times]
-    times = times or sorted({0, shortest // 2, shortest})
-    cells: list[tuple[str, int | None]] = [(name, t) for name in timed for t in times]
-    cells += [(name, None) for name in names if name not in timed]
-    columns = len(times) if timed and len(times) > 1 else min(3, len(cells))
+    few = len(scan.axes) == 1 and len(scan) <= FEW and not times and not at
+    if few and all(len(scan[name].axes) == 2 for name in names):
+        return _over_time(scan, names)
 
-    title = caption(scan.experiment, scan.axes)
-    title += "".join(f", {label(name)} = {value:g}" for name, value in part.fixed.items())
-    figure, grid = panels(-(-len(cells) // columns), columns, title)
-    doubtful = ~np.isin(scan.status.ravel()[part.points], ["converged", PENDING])
-    unstable = np.equal(scan.detail("stable").ravel()[part.points], False)
-    for axes, (name, t) in zip(grid.flat, cells, strict=False):
-        (_heat_map if heat else _curves)(axes, part, _on_slice(scan, name, part, t), doubtful, name)
+    plan, columns = _plan(scan, _slice(scan, at), names, times, at)
+    fixed = {k: v for k, v in plan[0].part.fixed.items() if v == plan[-1].part.fixed[k]}
+    title = caption(scan.experiment, scan.axes) + "".join(
+        f", {label(k)} = {v:g}" for k, v in fixed.items()
+    )
+    figure, grid = panels(-(-len(plan) // columns), columns, title)
+    key: dict[str, bool] = {}
+    for axes, (name, t, part, heading) in zip(grid.flat, plan, strict=False):
+        heat = part.points.ndim == 2 and not min(part.points.shape) <= FEW < max(part.points.shape)
+        if not heat and part.points.shape[0] < part.points.shape[-1]:
+            part = Slice(dict(reversed(part.axes.items())), part.points.T, part.fixed)
+        found = _on_slice(scan, name, part, t)
+        doubtful = ~np.isin(scan.status.ravel()[part.points], ["converged", PENDING])
+        unstable = scan.detail("stable").ravel()[part.points].astype(str) == "False"
+        (_heat_map if heat else _curves)(axes, part, found, doubtful, name)
         _hatch(axes, part, unstable, heat)
         axes.set_xscale("log" if _is_logarithmic(next(iter(part.axes.values()))) else "linear")
-        axes.set_title("" if t is None else f"t = {t}", fontsize=10)
-    for axes in grid.flat[len(cells) :]:
+        axes.set_title(heading, fontsize=10)
+        for text, applies in (
+            ("×  not converged", doubtful.any()),
+            ("hatched: unstable", unstable.any()),
+            ("grey: undefined or not run", heat and np.ma.is_masked(found.value)),
+            ("bands: two error bars", not heat),
+        ):
+            key[text] = key.get(text, False) or bool(applies)
+    for axes in grid.flat[len(plan) :]:
         axes.remove()
-    key = ["×  not converged"] if doubtful.any() else []
-    key += ["hatched: unstable"] if unstable.any() else []
-    gaps = any(np.ma.is_masked(_on_slice(scan, name, part, t).value) for name, t in cells)
-    key += ["bands: two error bars"] if not heat else ["grey: undefined or not run"] * gaps
-    figure.supxlabel("      ".join(key), fontsize=8, color="0.3")
+    figure.supxlabel("      ".join(filter(key.get, key)), fontsize=8, color="0.3")
     return figure

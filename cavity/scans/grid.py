@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from cavity import storage
+from cavity import provenance, storage
 from cavity.errors import InputError
 from cavity.model.experiment import Experiment
 from cavity.results import UNDEFINED, Estimate, Result, masked
 from cavity.scans.axes import experiment_at
 from cavity.storage import Array, Contents
-from cavity.tables import Table
+from cavity.tables import Table, Tabulated, xarray_module
 
 PENDING = "pending"
 
 
-class Scan:
+class Scan(Tabulated):
     """Results on a grid, in row-major order.
 
     `scan["mmse"]` is an Estimate along the scan's axes and then time. `scan[3]` is one Result.
@@ -166,6 +166,27 @@ class Scan:
         points = [{"parameters": self.parameters(i), **r.to_dict()} for i, r in enumerate(self)]
         return {"points": points, "axes": self.axes, "seed": self.seed}
 
+    def command(self) -> str:
+        """The command line that computes this scan again."""
+        return provenance.command(self.experiment, self.solver, self.axes, self.seed)
+
+    def to_xarray(self) -> Any:
+        """A Dataset with NAME and NAME_error. Undefined entries are xarray's missing values."""
+        variables: dict[str, Any] = {"status": (tuple(self.axes), self.status)}
+        coordinates: dict[str, Any] = {}
+        for name in self.quantities:
+            found = self[name]
+            for suffix, part in (("", found.value), ("_error", found.error)):
+                variables[name + suffix] = (
+                    found.axes,
+                    masked(UNDEFINED if part is None else part).filled(np.nan),
+                )
+            coordinates |= {
+                axis: range(n) for axis, n in zip(found.axes, np.shape(found.value), strict=True)
+            }
+        attributes = {"definition": json.dumps(self.definition())}
+        return xarray_module().Dataset(variables, {**coordinates, **self.axes}, attributes)
+
     def flat_table(self) -> Table:
         """One row for each point and time, with every estimate and its error."""
         rank = len(self.axes)
@@ -206,6 +227,3 @@ class Scan:
         statuses, counts = np.unique(self._statuses, return_counts=True)
         listed = ", ".join(f"{n} {status}" for status, n in zip(statuses, counts, strict=True))
         return f"{len(self)} points: {listed}"
-
-    def __str__(self) -> str:
-        return "\n\n".join(map(str, self.tables()))

@@ -1,68 +1,30 @@
 """Running a scan: every point has its own seed, so neither order nor interruption matters."""
 
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import closing
-from functools import partial
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cavity import sums
-from cavity.errors import ImpossibleError, InputError
+from cavity.errors import InputError
 from cavity.files import check_writable, refuse_to_replace
 from cavity.model.experiment import Experiment
 from cavity.progress import progress_bar
 from cavity.resources import (
-    Cancellation,
     derive_seed,
     memory_limit,
     require_memory,
     resolve_seed,
     thread_count,
 )
-from cavity.results import Result
 from cavity.scans.axes import EnsembleSolver, Vary, experiment_at, parse_axes, solver_at
+from cavity.scans.cluster import on_cluster
 from cavity.scans.grid import PENDING, Scan
+from cavity.scans.tasks import FAILED, Task, on_threads
 
-FAILED = "failed"
 SAVING_SHARE = 0.05  # of the run's time
-TICK = 0.2  # seconds between looks at unsaved points
-
-Task = tuple[int, Callable[[], Result]]
-Batches = Iterator[list[tuple[int, Result]]]
-
-
-def solve_point(solver: EnsembleSolver, experiment: Experiment, seed: int, threads: int) -> Result:
-    """One point. Its failure is recorded, so that it does not stop the others."""
-    try:
-        return solver(experiment, seed, threads)
-    except ImpossibleError as error:
-        return Result(experiment, solver.describe(), seed, "impossible", notes=(str(error),))
-    except Exception as error:
-        note = f"{type(error).__name__}: {error}"
-        return Result(experiment, solver.describe(), seed, FAILED, notes=(note,))
-
-
-def _on_threads(tasks: Iterator[Task], workers: int) -> Batches:
-    """Yield what has finished, at least once a tick."""
-    running: dict[Future[Result], int] = {}
-    cancellation = Cancellation()
-    with ThreadPoolExecutor(workers, initializer=cancellation.enlist) as pool:
-        try:
-            while True:
-                for index, task in islice(tasks, 2 * workers - len(running)):
-                    running[pool.submit(task)] = index
-                if not running:
-                    return
-                finished, _ = wait(running, TICK, FIRST_COMPLETED)
-                yield [(running.pop(future), future.result()) for future in finished]
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
-            cancellation.set()
 
 
 def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
@@ -108,6 +70,7 @@ def scan(
     out: str | Path | None = None,
     seed: int | None = None,
     threads: int | None = None,
+    client: Any = None,
     force: bool = False,
     progress: bool = False,
 ) -> Scan:
@@ -116,6 +79,8 @@ def scan(
     vary: the axes, as {"gamma": "0.05:0.9:21", "lam": [0.1, 0.2], "assume.lam": …}.
     out: an HDF5 file that is kept up to date. The same call resumes it, and retries failed
         points; without `seed` it takes the stored one. `force` starts afresh.
+    client: a dask.distributed Client, or a scheduler's address. The results are the same as on
+        local threads, and only this process writes the file.
     """
     axes, cores = parse_axes(vary, solver), thread_count(threads)
     if not axes:
@@ -124,7 +89,8 @@ def scan(
     described = solver_at(solver, first).describe()
     grid = Scan(experiment_at(experiment, first), described, axes, resolve_seed(seed))
     largest = _largest_point(grid, solver)
-    require_memory(largest, "one point of this scan", "make it smaller")
+    if client is None:
+        require_memory(largest, "one point of this scan", "make it smaller")
     if out is not None:
         grid = resume_or_start(grid, Path(out), force, any_seed=seed is None)
 
@@ -134,12 +100,13 @@ def scan(
     def task(index: int) -> Task:
         point = grid.parameters(index)
         arguments = solver_at(solver, point), experiment_at(grid.experiment, point)
-        return index, partial(
-            solve_point, *arguments, derive_seed(grid.seed, index), cores // workers
-        )
+        each = cores // workers if client is None else 1
+        return Task(index, *arguments, derive_seed(grid.seed, index), each)
 
+    tasks = map(task, todo)
+    batches = on_threads(tasks, workers) if client is None else on_cluster(tasks, client)
     with progress_bar(progress, len(grid), "point", len(grid) - len(todo)) as bar:
-        _collect(grid, _on_threads(map(task, todo), workers), out, bar)
+        _collect(grid, batches, out, bar)
     return grid
 
 

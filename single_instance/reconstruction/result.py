@@ -9,7 +9,7 @@ import numpy as np
 
 from cavity.errors import InputError
 from cavity.results import plain
-from cavity.tables import Table
+from cavity.tables import Table, Tabulated
 from single_instance.export import contact_table
 from single_instance.marginals import SHOWN
 from single_instance.network import Network
@@ -29,8 +29,8 @@ def roc_area(
     return float(np.sum(hits * (np.cumsum(misses) - misses / 2)) / hits.sum() / misses.sum())
 
 
-@dataclass(frozen=True, eq=False)
-class Reconstruction:
+@dataclass(frozen=True, eq=False, repr=False)
+class Reconstruction(Tabulated):
     """`lam` has a value for each pair of `candidates.edges`, and `mu` for each of its nodes.
 
     Both are masked where no cascade says anything. `source_probabilities` is [cascade, node].
@@ -135,6 +135,3 @@ class Reconstruction:
         from single_instance.plots import draw_reconstruction
 
         return draw_reconstruction(self)
-
-    def __str__(self) -> str:
-        return "\n\n".join(map(str, self.tables()))

@@ -9,7 +9,7 @@ from scipy.special import softmax
 
 from cavity.errors import InputError, one_of
 from cavity.resources import thread_count
-from cavity.tables import Table
+from cavity.tables import Table, Tabulated
 from single_instance.convert import as_network
 from single_instance.inference import Iteration, unconverged_note
 from single_instance.marginals import SHOWN
@@ -22,8 +22,8 @@ METHODS = ("bp", "dmp", "dmpr", "jordan")
 ITERATION = Iteration(tolerance=1e-6, max_sweeps=400)
 
 
-@dataclass(frozen=True, eq=False)
-class Ranking:
+@dataclass(frozen=True, eq=False, repr=False)
+class Ranking(Tabulated):
     """`ranking` holds the labels of the possible sources, best first, and `scores` their scores.
 
     A score is the probability of being a source, or for "jordan" minus the eccentricity.
@@ -71,9 +71,6 @@ class Ranking:
         from single_instance.plots import draw_outbreak
 
         return draw_outbreak(self)
-
-    def __str__(self) -> str:
-        return str(self.tables()[0])
 
 
 def find_source(

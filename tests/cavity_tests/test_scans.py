@@ -13,6 +13,7 @@ import cavity
 import popdyn
 from cavity import Experiment, InputError
 from cavity.scans import runner
+from cavity.tables import Table
 
 EXPERIMENT = Experiment(gamma=0.1, lam=0.2, dilution=0.5)
 VARY = {"gamma": "0.1:0.3:3", "lam": [0.2, 0.4]}
@@ -166,3 +167,13 @@ def test_heat_maps_show_the_values_and_mark_unconverged_points():
     assert len(axes.lines[0].get_xdata()) == 6
     curve = cavity.plot(scan, ["free_energy"], at={"lam": 0.4}).axes[0].lines[0]
     np.testing.assert_array_equal(curve.get_ydata(), scan["free_energy"].value[[1, 2, 0], 1])
+
+
+def test_exports_and_notebook_tables(stored):
+    scan = stored[1]
+    expected = scan[1, 1]["mmse"].value[4]
+    assert scan.to_xarray()["mmse"].sel(gamma=0.2, lam=0.4, time=4) == expected
+    assert scan.to_pandas().set_index(["gamma", "lam", "t"])["mmse"][0.2, 0.4, 4] == expected
+    assert scan[1, 1].to_xarray()["mmse"][4] == expected
+    assert str(scan[0]["mmse"][4]) in scan[0]._repr_html_()
+    assert "&lt;b&gt;" in Table(["node"], [["<b>"]]).to_html()

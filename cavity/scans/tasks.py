@@ -1,0 +1,57 @@
+"""One point of a scan as a piece of work, and running many on local threads."""
+
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from itertools import islice
+
+from cavity.errors import ImpossibleError
+from cavity.model.experiment import Experiment
+from cavity.resources import Cancellation
+from cavity.results import Result
+from cavity.scans.axes import EnsembleSolver
+
+FAILED = "failed"
+TICK = 0.2  # seconds between looks at unsaved points
+
+Batches = Iterator[list[tuple[int, Result]]]
+
+
+@dataclass(frozen=True)
+class Task:
+    index: int
+    solver: EnsembleSolver
+    experiment: Experiment
+    seed: int
+    threads: int
+
+    def run(self) -> Result:
+        """A failure is returned as a result, so that it does not stop the other points."""
+        try:
+            return self.solver(self.experiment, self.seed, self.threads)
+        except Exception as error:
+            return self.failure(error)
+
+    def failure(self, error: BaseException) -> Result:
+        status, note = FAILED, f"{type(error).__name__}: {error}"
+        if isinstance(error, ImpossibleError):
+            status, note = "impossible", str(error)
+        return Result(self.experiment, self.solver.describe(), self.seed, status, notes=(note,))
+
+
+def on_threads(tasks: Iterator[Task], workers: int) -> Batches:
+    """Yield what has finished, at least once a tick."""
+    running: dict[Future[Result], int] = {}
+    cancellation = Cancellation()
+    with ThreadPoolExecutor(workers, initializer=cancellation.enlist) as pool:
+        try:
+            while True:
+                for task in islice(tasks, 2 * workers - len(running)):
+                    running[pool.submit(task.run)] = task.index
+                if not running:
+                    return
+                finished, _ = wait(running, TICK, FIRST_COMPLETED)
+                yield [(running.pop(future), future.result()) for future in finished]
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+            cancellation.set()

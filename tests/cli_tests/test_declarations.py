@@ -1,0 +1,112 @@
+"""TOML files, regenerating commands, the papers' figures and the examples in --help."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import cavity
+import popdyn
+from cavity_cli.grids import experiment_and_axes
+from cavity_cli.main import cavity as group
+from cavity_cli.reproduce import command_line, declarations
+
+CONFIG = """
+# γ is varied
+lam = 0.2
+false-rate = 0.1
+test_time = [2, 6]
+population = 200
+sweeps = 5
+seed = 1
+assume = { false-rate = 0.2 }
+
+[vary]
+gamma = "0.1:0.3:2"
+assume.lam = [0.2, 0.4]
+"""
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_scan_from_toml_is_the_same_in_python(shell, encoding):
+    Path("scan.toml").write_text(CONFIG, encoding=encoding, newline="\r\n")
+    shell("scan --config scan.toml --sweeps 6 --out scan.h5")
+    experiment, others = cavity.read_config("scan.toml")
+    assert (experiment.test_time, experiment.assumed.false_rate) == ((2, 6), 0.2)
+    assert cavity.load("scan.h5") == popdyn.scan(experiment, **{**others, "sweeps": 6})
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("gama = 0.1", "not an option"),
+        ("gamma = 0,1", "line 1"),
+        ("horizon = 2.5", "integer"),
+        ("assume = 3", "table"),
+    ],
+)
+def test_bad_toml_is_named(shell, text, cause):
+    Path("bad.toml").write_text(text)
+    assert cause in shell.error("solve --config bad.toml --gamma 0.1 --lam 0.2")
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "solve --gamma 0.1 --lam 0.2 --infectivity 0.5,1 --assume lam=0.3 --test-time 2..6 "
+        "--population 200 --max-sweeps 9",
+        "scan --graph rr:3 --lam 0.2 --vary gamma=0.1:0.2:4 --vary assume.lam=0.3 "
+        "--population 200 --sweeps 5",
+        "scan --lam 0.2 --vary gamma=0.1,0.2 --nodes 40 --graphs 2",
+        "compare --gamma 0.1 --lam 0.2 --nodes 30,40 --graphs 2 --population 200 --sweeps 5",
+        "stability --gamma 0.3 --lam 0.2 --nodes 40 --graphs 2",
+        "diagnose --lam 1 --vary gamma=0.2,0.3 --nodes 40 --graphs 2 --annealing-sweeps 5",
+    ],
+)
+def test_the_printed_command_regenerates_the_result(shell, line):
+    first = shell.json(f"{line} --out first.h5")
+    assert (
+        shell.json(shell("show first.h5 --command").stdout.strip().removeprefix("cavity ")) == first
+    )
+
+
+def test_a_continued_run_is_regenerated_in_one_go(shell):
+    shell("solve --gamma 0.1 --lam 0.2 --population 200 --sweeps 5 --save-population p.h5")
+    first = shell.json("solve --resume p.h5 --sweeps 4 --out first.h5")
+    assert (
+        shell.json(shell("show first.h5 --command").stdout.strip().removeprefix("cavity ")) == first
+    )
+
+
+@pytest.mark.parametrize("full", [False, True])
+def test_every_figure_is_declared_validly(full):
+    lines = {}
+    for parts in declarations().values():
+        for part, declared in parts.items():
+            command, *words = line = command_line(declared, full, Path("x.h5"))
+            assert lines.setdefault(part, line) == line, "parts of one name share a file"
+            options = group.commands[command].make_context(command, words).params
+            experiment, vary = experiment_and_axes({"vary": (), **options})
+            assert all(h == int(h) for h in vary.get("horizon", [experiment.horizon]))
+
+
+def test_a_figure_is_drawn(shell):
+    shell("reproduce bbm5")
+    assert len(list(Path("figures").glob("bbm5-*.png"))) == 2
+    assert cavity.load("figures/by_dilution-quick.h5")["free_energy"].value[-1].max() < 1e-12
+
+
+def test_every_help_example_runs_in_the_order_of_the_help(shell):
+    for name, command in group.commands.items():
+        examples = re.findall(r"^ +cavity (.*)", command.help, re.MULTILINE)
+        assert examples[-1].startswith(name)
+        for line in examples:
+            words = line.split()
+            seeded = any(each.name == "seed" for each in group.commands[words[0]].params)
+            small = {"scan": " --population 300 --sweeps 9", "reproduce": " --show"}.get(
+                words[0], ""
+            )
+            assert (
+                shell(line + small + " --seed 1" * (seeded and words[0] != "reconstruct")).exit_code
+                == 0
+            )
