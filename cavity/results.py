@@ -59,7 +59,9 @@ class Estimate:
             return "undefined"
         if self.error is None:
             return f"{self.value:.4g} ± unknown"
-        digits = int(np.clip(1 - np.floor(np.log10(self.error or 1e-4)), 0, 5))
+        digits = int(
+            np.clip(1 - np.floor(np.log10(self.error if self.error > 1e-9 else 1e-4)), 0, 9)
+        )
         return f"{self.value:z.{digits}f} ± {self.error:.{digits}f}"
 
 

@@ -26,10 +26,11 @@ EPISODE, IGNORED = 60, 12  # sweeps that follow one collective kick, and its tra
 RATES = ("growth_rate", "collective_growth_rate", "incoherent_growth_rate", "collective_period")
 
 
-def _collective(log_scales: np.ndarray, means: np.ndarray) -> tuple[float, float | None]:
-    """The growth rate and period of the mean difference [sweep, lane] after one kick."""
+def _collective(log_scales: np.ndarray, means: np.ndarray) -> tuple[float, float, float | None]:
+    """From the mean difference [sweep, lane] after a kick: its rate, its later rate, its period."""
     sweeps, lengths = np.arange(len(means)), np.sum(means**2, axis=1) + 1e-300
-    rate = np.polyfit(sweeps, log_scales + np.log(lengths), 1)[0]
+    logs, late = log_scales + np.log(lengths), len(means) // 4
+    rate, later = np.polyfit(sweeps, logs, 1)[0], np.polyfit(sweeps[late:], logs[late:], 1)[0]
     padded = 16 * len(means)
     power = np.sum(
         np.abs(np.fft.rfft(means / np.sqrt(lengths)[:, None], padded, axis=0)) ** 2, axis=1
@@ -37,11 +38,15 @@ def _collective(log_scales: np.ndarray, means: np.ndarray) -> tuple[float, float
     peak = int(np.argmax(power))
     # A mode that does not oscillate peaks at frequency zero, and noise nowhere clearly.
     clear = peak >= 16 and power[peak] > 0.25 * len(means) ** 2
-    return float(rate), padded / peak if clear else None
+    return float(rate), float(later), padded / peak if clear else None
 
 
 def _mean(values: Any, independent: bool) -> Estimate:
     return estimate_ratio(Ratio("", np.array(values, float)), independent)
+
+
+def _widened(estimate: Estimate, systematic: float) -> Estimate:
+    return Estimate(estimate.value, float(np.hypot(estimate.error, systematic)))
 
 
 @dataclass(frozen=True)
@@ -101,9 +106,14 @@ class StabilitySolver:
                         _collective(np.cumsum(scales)[IGNORED:], np.array(means[IGNORED:]))
                     )
 
-        rates, periods = zip(*episodes, strict=True)
-        collective, scattered = _mean(rates, True), _mean(growths[IGNORED:], False)
-        period = Estimate(None, None) if None in periods else _mean(periods, True)
+        # Every episode has the same finite window, whose effect their spread cannot show.
+        rates, later, periods = zip(*episodes, strict=True)
+        collective = _widened(_mean(rates, True), np.mean(rates) - np.mean(later))
+        scattered, period = _mean(growths[IGNORED:], False), Estimate(None, None)
+        if None not in periods:
+            period = _widened(
+                _mean(periods, True), np.mean(periods) ** 2 / (EPISODE - IGNORED) / 10
+            )
         fastest = max(collective, scattered, key=lambda rate: rate.value)
         verdicts = {is_stable(collective), is_stable(scattered)}
         stable = False if False in verdicts else None if None in verdicts else True

@@ -14,7 +14,8 @@ from single_instance.reconstruction.em import Optimum, Plan, maximise
 from single_instance.simulation import spread
 
 ROUNDS, AVERAGED = 12, 7
-GAIN = 1.4  # above 1, because the most biased estimates respond least to their parameters
+# The most biased estimates respond least to their parameters, so each has its own gain.
+GROWTH, LARGEST_GAIN = 1.6, 10.0
 START_EDGE = 0.02  # keeps the start of a fit away from 0 and 1, where EM is slow
 
 # What each kind of test shows for the states S, I and R.
@@ -72,7 +73,7 @@ def remove_bias(
         raw.lam.clip(START_EDGE, 1 - START_EDGE),
         raw.mu.clip(START_EDGE, 1 - START_EDGE) if plan.learns_mu else raw.mu,
     )
-    path = [target]
+    path, gain, miss = [target], np.ones(len(target)), np.zeros(len(target))
     with progress_bar(progress, ROUNDS, "simulation") as bar:
         for _ in range(ROUNDS):
             fake = _simulated(cascades, seen, shows, path[-1][:edges], path[-1][edges:], rng)
@@ -80,7 +81,9 @@ def remove_bias(
                 fake, cascades.candidates, cascades.model, cascades.gamma, cascades.threads
             )
             fitted = maximise(again, start[0], start[1], plan)
-            path.append((path[-1] + GAIN * (target - np.r_[fitted.lam, fitted.mu])).clip(0, 1))
+            before, miss = miss, target - np.r_[fitted.lam, fitted.mu]
+            gain = np.where(miss * before > 0, gain * GROWTH, gain / 3).clip(1, LARGEST_GAIN)
+            path.append((path[-1] + gain * miss).clip(0, 1))
             bar.update()
     corrected = np.mean(path[-AVERAGED:], axis=0)
     moved = np.sqrt(np.mean((corrected - target)[:edges] ** 2))
