@@ -99,7 +99,7 @@ class Comparison(Tabulated):
     def notes(self) -> list[str]:
         names = ["the limit", *(f"{size:,} nodes" for size in self.sizes)] * len(self)
         return [
-            f"{name}: {note}"
+            f"{name} ({each.status}): {note}"
             for name, each in zip(names, self.scan, strict=True)
             for note in each.notes
         ]

@@ -17,19 +17,24 @@ _MARKS = (
 )
 
 
+def _canonical(table: dict[str, Any]) -> dict[str, Any]:
+    names = [canonical(key).lower() for key in table]
+    for name in {name for name in names if names.count(name) > 1}:
+        raise InputError(f"{name!r} is given twice, in different spellings")
+    return dict(zip(names, table.values(), strict=True))
+
+
 def _flattened(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """TOML reads the key assume.lam as a table."""
     flat: dict[str, Any] = {}
-    for key, value in table.items():
-        name = prefix + canonical(key).lower()
+    for key, value in _canonical(table).items():
+        name = prefix + key
         flat |= _flattened(value, f"{name}.") if isinstance(value, dict) else {name: value}
     return flat
 
 
 def normalised(table: dict[str, Any]) -> dict[str, Any]:
-    return {
-        canonical(k).lower(): _flattened(v) if isinstance(v, dict) else v for k, v in table.items()
-    }
+    return {k: _flattened(v) if isinstance(v, dict) else v for k, v in _canonical(table).items()}
 
 
 def read_options(path: str | Path) -> dict[str, Any]:

@@ -16,8 +16,16 @@ class ImpossibleError(InputError):
 
 def probability(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) <= 1:
-        raise InputError(f"{name} must be a probability in [0, 1], not {value!r}")
+        shown = f"the text {value!r}" if isinstance(value, str) else repr(value)
+        raise InputError(f"{name} must be a probability in [0, 1], not {shown}")
     return float(value)
+
+
+def switch(name: str, value: Any) -> bool:
+    """The text "no" would otherwise mean yes."""
+    if value not in (True, False):
+        raise InputError(f"{name} must be true or false, not {value!r}")
+    return bool(value)
 
 
 def positive(name: str, value: Any) -> float:

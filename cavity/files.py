@@ -4,7 +4,7 @@ import os
 import secrets
 from pathlib import Path
 
-from cavity.errors import InputError
+from cavity.errors import InputError, switch
 
 
 def check_writable(path: Path) -> None:
@@ -25,7 +25,7 @@ def write_file(path: str | Path, content: bytes | memoryview, force: bool = Fals
     """Write aside, then rename. A file with other content is replaced only with `force`."""
     path = Path(path)
     check_writable(path)
-    if not force and path.exists() and path.read_bytes() != content:
+    if not switch("force", force) and path.exists() and path.read_bytes() != content:
         raise refuse_to_replace(path)
     target = path.resolve()
     aside = target.with_name(f".{target.name[:200]}.{secrets.token_hex(4)}.part")

@@ -89,6 +89,8 @@ class Result(Tabulated):
         return self.status == "converged"
 
     def __getitem__(self, name: str) -> Estimate:
+        if name not in self.estimates:
+            raise KeyError(f"no estimate {name!r}; there are: {', '.join(self.estimates)}")
         return self.estimates[name]
 
     def __eq__(self, other: object) -> bool:

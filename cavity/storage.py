@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from cavity.errors import InputError
+from cavity.errors import InputError, switch
 from cavity.files import refuse_to_replace, write_file
 from cavity.results import UNDEFINED
 from cavity.version import __version__
@@ -58,7 +58,7 @@ def _digest(contents: Contents) -> str:
 
 def write(path: str | Path, contents: Contents, force: bool = False) -> None:
     path, digest, buffer = Path(path), _digest(contents), io.BytesIO()
-    if path.is_file() and not force:
+    if path.is_file() and not switch("force", force):
         try:
             same = _digest(read(path)) == digest
         except InputError:

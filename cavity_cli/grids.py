@@ -8,7 +8,9 @@ import cavity
 from cavity import Experiment
 from cavity.scans.axes import parse_values
 from cavity_cli import options as shared
-from cavity_cli.output import show
+from cavity_cli.config import merge_with_config
+from cavity_cli.output import show, warn
+from cavity_cli.paths import check_stored, settle_outputs
 
 FINITE = {
     "graphs": (int, "Graphs of each size.  [default: 200,000 nodes in all, 8 to 400 graphs]"),
@@ -20,6 +22,7 @@ grid_options = shared.stack(
     click.option(
         "--vary",
         multiple=True,
+        callback=merge_with_config,
         metavar="NAME=RANGE",
         help="An axis: gamma=0.05:0.9:21, gamma=0.001:0.1:9:log, assume.lam=0.1,0.2; repeatable.",
     ),
@@ -30,11 +33,16 @@ grid_options = shared.stack(
 def experiment_and_axes(options: dict[str, Any]) -> tuple[Experiment, dict[str, list[float]]]:
     ranges = shared.assignments("--vary", options["vary"])
     vary = {name: parse_values(name, text) for name, text in ranges.items()}
+    warn(
+        f"{shared.flag(name)} is varied, so its single value is not used"
+        for name in shared.given(options, vary)
+    )
     first = {name: values[0] for name, values in vary.items()}
     return shared.build_experiment(options, first), vary
 
 
 def running(options: dict[str, Any]) -> dict[str, Any]:
+    check_stored(options["out"])
     if options["scheduler"]:
         shared.refuse(options, ["threads"], "with --scheduler")
     found = shared.given(options, ("out", "seed", "threads", "force", "progress"))
@@ -116,7 +124,7 @@ def compare(**options: Any) -> None:
     """
     import popdyn
 
-    shared.settle_outputs(options, ".h5", ".hdf5")
+    settle_outputs(options, ".h5", ".hdf5")
     network = shared.network_of(options["graph"], options)
     experiment, vary = experiment_and_axes(
         {**options, "graph": network.degree_law() if network else options["graph"]}

@@ -12,10 +12,12 @@ from cavity.resources import resolve_seed
 from cavity.scans.runner import resume_or_start
 from cavity_cli import options as shared
 from cavity_cli.output import show
+from cavity_cli.paths import check_stored
 
 
 def seed_for_output(experiment: Experiment, solver: Any, options: dict[str, Any]) -> int:
     """Refuse before running if --out holds something else. A rerun takes the stored seed."""
+    check_stored(options["out"])
     wanted = Scan(experiment, solver.describe(), {}, resolve_seed(options["seed"]))
     if options["out"] is None:
         return wanted.seed
@@ -57,10 +59,10 @@ def solve(**options: Any) -> None:
     replaces_itself = bool(keep and resume and keep.resolve() == resume.resolve())
     if keep or resume:
         shared.refuse(options, ["stability"], "on a saved population")
+        if options["init"] == "both":
+            raise InputError("--init both runs two populations, and only one can be saved")
     if keep:
         check_writable(keep)
-        if out and keep.resolve() == out.resolve():
-            raise InputError("--out and --save-population name the same file")
         if keep.exists() and not (force or replaces_itself):
             raise refuse_to_replace(keep, "would be replaced")
     if resume:

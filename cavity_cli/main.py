@@ -21,6 +21,7 @@ from cavity_cli import (
     stored,
     trust,
 )
+from cavity_cli.paths import check_distinct
 
 
 class _Group(click.Group):
@@ -58,6 +59,14 @@ def cavity() -> None:
     """
 
 
+def _with_distinct_files(callback: Any) -> Any:
+    def checked(**options: Any) -> None:
+        check_distinct(options)
+        callback(**options)
+
+    return checked
+
+
 for command in (
     infinite.solve,
     grids.scan,
@@ -74,6 +83,7 @@ for command in (
     stored.plot,
     reproduce.reproduce_command,
 ):
+    command.callback = _with_distinct_files(command.callback)
     cavity.add_command(command)
 
 

@@ -55,6 +55,8 @@ def model_fields(options: dict[str, Any], *more: str) -> dict[str, Any]:
         try:
             fields["mu"] = float(fields["mu"])
         except ValueError:
+            if not Path(fields["mu"]).exists():
+                raise InputError(f"--mu {fields['mu']} is neither a number nor a file") from None
             fields["mu"] = node_values(fields["mu"], "mu", options)
     return fields
 
@@ -77,7 +79,7 @@ def check_outputs(paths: tuple[Path, ...]) -> None:
 @click.option("--learn", help="Learn these, from the given values: gamma,lam,mu.")
 @click.option("--init", type=click.Choice(["prior", "planted"]), help="[default: prior]")
 @click.option(
-    "--truth", type=shared.PATH, help="A table node,infection_time, for the planted start."
+    "--truth", type=shared.PATH, help="A table node,infection_time. It implies the planted start."
 )
 @shared.from_table(ITERATION)
 @reading_options

@@ -8,14 +8,10 @@ from typing import Any
 import click
 
 from cavity import DegreeLaw, Experiment, InputError
-from cavity.config import read_options
-from cavity.errors import one_of
-from cavity.files import check_writable
 from cavity.model.experiment import canonical
-from cavity.provenance import arguments
+from cavity_cli.config import merge_with_config, read_defaults
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
-FIGURES = (".png", ".pdf", ".svg")
 PATH = click.Path(path_type=Path)
 
 EXPERIMENT = {
@@ -70,26 +66,10 @@ def from_table(table: Mapping[str, tuple[Any, str]], *names: str) -> Decorator:
     )
 
 
-def _read_config(context: click.Context, _: Any, path: Path | None) -> None:
-    if path is None:
-        return
-    names = {parameter.name: parameter for parameter in context.command.params}
-    context.default_map = {}
-    for name, value in read_options(path).items():
-        if name not in names or name == "config":
-            raise InputError(f"{path}: {name!r} is not an option of `cavity {context.info_name}`")
-        if isinstance(value, dict) != names[name].multiple:
-            raise InputError(f"{path}: {name!r} must {'not ' * isinstance(value, dict)}be a table")
-        # As text, a value passes the same checks as on the command line.
-        words = arguments({name: value})[1::2]
-        context.default_map[name] = (
-            words if isinstance(value, dict) else words[0] if words else value
-        )
-
-
 assume = click.option(
     "--assume",
     multiple=True,
+    callback=merge_with_config,
     metavar="NAME=VALUE",
     help="Infer with another value than the planted one; repeatable.",
 )
@@ -99,7 +79,7 @@ config = click.option(
     type=PATH,
     is_eager=True,
     expose_value=False,
-    callback=_read_config,
+    callback=read_defaults,
     help="Read options from this TOML file; those given here win.",
 )
 experiment = stack(config, from_table(EXPERIMENT), assume, columns)
@@ -171,22 +151,6 @@ def refuse(options: Mapping[str, Any], names: Iterable[str], reason: str) -> Non
     """An option that would be ignored is an error."""
     for name in given(options, names):
         raise InputError(f"{flag(name)} has no effect {reason}")
-
-
-def check_figure(path: Path | None) -> None:
-    if path is not None:
-        one_of(f"the ending of {path}", path.suffix.lower(), FIGURES)
-        check_writable(path)
-
-
-def settle_outputs(options: dict[str, Any], *endings: str) -> None:
-    """Check --out and --plot before the run. An --out that names a figure stands for --plot."""
-    if options["out"] and options["out"].suffix.lower() in FIGURES and not options["plot"]:
-        options["plot"], options["out"] = options["out"], None
-    check_figure(options["plot"])
-    if options["out"]:
-        one_of(f"the ending of {options['out']}", options["out"].suffix.lower(), endings)
-        check_writable(options["out"])
 
 
 def network_of(graph: Any, options: Mapping[str, Any]) -> Any:

@@ -10,6 +10,7 @@ from cavity.files import check_writable, write_file
 from cavity_cli import one_graph
 from cavity_cli import options as shared
 from cavity_cli.output import show
+from cavity_cli.paths import settle_outputs
 from cavity_cli.reading import load_network, load_observations
 
 SETTINGS = {
@@ -62,7 +63,7 @@ def reconstruct(observations: Path, **options: Any) -> None:
     """
     import single_instance
 
-    shared.settle_outputs(options, ".csv")
+    settle_outputs(options, ".csv")
     if options["mu_out"]:
         check_writable(options["mu_out"])
     if not options["network"]:

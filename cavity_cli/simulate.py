@@ -133,6 +133,10 @@ def simulate(contacts: Path | None, **options: Any) -> None:
         "settings.json": json.dumps(settings, indent=2) + "\n",
     }
     export.write_folder(options["out"], texts, options["force"])
+    if isolated := int(np.sum(network.degrees == 0)):
+        warn([f"{isolated:,} nodes have no contacts, so `infer` will leave them out"])
+    if network.directed:
+        warn(["contacts.csv is directed; read it with --directed"])
     summary = (
         f"nodes: {network.nodes:,}; sources: {len(sources):,}; infections: {infected:,}; "
         f"observations: {len(seen):,}; seed {seed}; written to {options['out']}"

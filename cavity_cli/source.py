@@ -10,6 +10,7 @@ from cavity.files import write_file
 from cavity_cli import one_graph
 from cavity_cli import options as shared
 from cavity_cli.output import show, warn
+from cavity_cli.paths import check_figure, settle_outputs
 from cavity_cli.reading import load_network, load_observations, reading_options
 
 ITERATION = {
@@ -57,8 +58,8 @@ def source(contacts: Path, observations: Path, **options: Any) -> None:
     """
     import single_instance
 
-    shared.settle_outputs(options, ".csv")
-    shared.check_figure(options["surface"])
+    settle_outputs(options, ".csv")
+    check_figure(options["surface"])
     if options["method"] != "bp":
         shared.refuse(options, ITERATION, f"with --method {options['method']}")
     network = load_network(contacts, options)
@@ -75,6 +76,7 @@ def source(contacts: Path, observations: Path, **options: Any) -> None:
         best, extra = surface.maximum, {"surface": surface.to_dict()}
         warn([f"the likelihood is largest at lam={best['lam']:g}, mu={best['mu']:g}"])
         fields = fields if "lam" in fields else {"lam": best["lam"], "mu": best["mu"], **fields}
+        warn([f"the ranking is for lam={fields['lam']:g}, mu={fields.get('mu', 0)}"])
     else:
         shared.refuse(options, ["grid"], "without --surface")
     found = single_instance.find_source(network, seen, **fields, **shared.given(options, ITERATION))

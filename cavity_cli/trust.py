@@ -42,7 +42,7 @@ def _bracket(text: str) -> tuple[str, tuple[float, float]]:
 @click.command()
 @shared.experiment
 @click.option("--population", type=int, help="Number of messages.  [default: 20000]")
-@click.option("--sweeps", type=int, help="Sweeps that follow the perturbation.  [default: 300]")
+@click.option("--sweeps", type=int, help="Sweeps to follow it for; at least 120.  [default: 300]")
 @click.option("--nodes", type=int, help="Measure on finite graphs of this size instead.")
 @shared.from_table(ON_GRAPHS)
 @grid_options

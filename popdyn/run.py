@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from cavity import sums as slot
-from cavity.errors import InputError, one_of, positive, whole
+from cavity.errors import InputError, one_of, positive, switch, whole
 from cavity.estimators import estimate_all
 from cavity.learning import METHODS
 from cavity.model.experiment import Experiment
@@ -44,6 +44,8 @@ class Solver:
     def __post_init__(self) -> None:
         self.__dict__.update(
             population=whole("population", self.population, MIN_SIZE),
+            anchor=switch("anchor", self.anchor),
+            stability=switch("stability", self.stability),
             precision=positive("precision", self.precision),
             sweeps=None if self.sweeps is None else whole("sweeps", self.sweeps, 1),
             max_sweeps=whole("max-sweeps", self.max_sweeps, 1),
@@ -55,7 +57,6 @@ class Solver:
         return {"name": self.name, **dataclasses.asdict(self)}
 
     def memory(self, experiment: Experiment) -> float:
-        """The most bytes that one run can take. It also refuses what the settings cannot solve."""
         if self.anchor and not experiment.bayes_optimal:
             raise InputError("the anchor needs a Bayes-optimal experiment: no assume, and no learn")
         if self.stability and experiment.learn:

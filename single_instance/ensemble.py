@@ -22,11 +22,13 @@ from cavity.resources import (
 )
 from cavity.results import Estimate, Result
 from single_instance.fitting import Evaluation, Fit, fit
-from single_instance.generators import random_graph
+from single_instance.generators import check_feasible, random_graph
 from single_instance.inference import Iteration
 from single_instance.instance import Instance, model_of
 from single_instance.network import Network
 from single_instance.propagation import Convergence, bytes_needed
+
+FEWEST_FOR_IDENTITIES = 6  # graphs; with fewer, the errors are too uncertain to convict
 
 
 class Sample(NamedTuple):
@@ -65,7 +67,7 @@ class FiniteSolver:
             if self.network.nodes != self.nodes:
                 raise InputError(f"the network has {self.network.nodes} nodes, not {self.nodes}")
             self.__dict__.update(network=self.network.aggregated())
-        one_of("init", self.init, ("prior", "planted"))
+        one_of("on finite graphs, init", self.init, ("prior", "planted"))
 
     def describe(self) -> dict[str, Any]:
         settings = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
@@ -76,6 +78,8 @@ class FiniteSolver:
         return {"name": self.name, **settings, "network": network}
 
     def memory(self, experiment: Experiment) -> float:
+        if self.network is None:
+            check_feasible(experiment.graph, self.nodes)
         model = model_of(experiment.assumed, experiment.horizon)
         return 1.3 * bytes_needed(model, self.nodes, self.nodes * experiment.graph.mean / 2)
 
@@ -128,7 +132,7 @@ class FiniteSolver:
         series = np.array([each.sums for each in samples])
         fits = [each.fitted for each in samples if each.fitted]
         status, notes = "converged", [note for each in samples for note in each.notes][:1]
-        checkable = experiment.bayes_optimal and len(series) > 1
+        checkable = experiment.bayes_optimal and len(series) >= FEWEST_FOR_IDENTITIES
         if stuck := sum(not each.converged for each in samples):
             status = "out_of_sweeps"
             notes.append(f"belief propagation did not converge on {stuck} of {len(samples)} graphs")

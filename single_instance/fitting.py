@@ -80,6 +80,8 @@ def fit(
     status, notes = "converged", []
     if not settled:
         status, notes = "out_of_sweeps", [f"the parameters still move after {MAX_UPDATES} updates"]
+    if known:  # an error as wide as [0, 1] itself says nothing either
+        known = known._replace(identified=known.identified & (np.diag(known.covariance) < 0.25))
     if known and not known.identified.all():
         status, notes = "unidentifiable", [learning.unidentified_note(names, known.identified)]
     errors = (

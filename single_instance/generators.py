@@ -19,6 +19,13 @@ def check_size(nodes: int, mean_degree: float) -> int:
     return nodes
 
 
+def check_feasible(law: DegreeLaw, nodes: int) -> None:
+    if law.mean > nodes - 1:
+        raise InputError(f"{nodes} nodes are too few for a mean degree of {law.mean:.3g}")
+    if nodes % 2 and not law.probabilities[::2].any():
+        raise InputError(f"{nodes} nodes of odd degree cannot be paired; use an even number")
+
+
 def random_graph(graph: DegreeLaw | str, nodes: int, seed: Seed = None) -> Network:
     """A simple graph: G(n, p) for "er", and the configuration model for other degree laws.
 
@@ -37,8 +44,7 @@ def random_graph(graph: DegreeLaw | str, nodes: int, seed: Seed = None) -> Netwo
             ) from None
     law = graph if isinstance(graph, DegreeLaw) else DegreeLaw.parse(graph)
     nodes, rng = check_size(nodes, law.mean), np.random.default_rng(seed)
-    if law.mean > nodes - 1:
-        raise InputError(f"{nodes} nodes are too few for a mean degree of {law.mean:.3g}")
+    check_feasible(law, nodes)
     if law.spec.startswith("er:"):
         return Network(range(nodes), *_independent_pairs(nodes, law.mean / (nodes - 1), rng))
     return _configuration_model(_degree_sequence(law, nodes, rng), rng)
@@ -85,8 +91,6 @@ def _degree_sequence(law: DegreeLaw, nodes: int, rng: np.random.Generator) -> np
     degrees = rng.choice(len(law.probabilities), nodes, p=law.probabilities)
     if degrees.sum() % 2:
         other_parity = law.probabilities * ((np.arange(len(law.probabilities)) - degrees[0]) % 2)
-        if not other_parity.any():
-            raise InputError(f"{nodes} nodes of odd degree cannot be paired; use an even number")
         degrees[0] = rng.choice(len(other_parity), p=other_parity / other_parity.sum())
     return degrees
 

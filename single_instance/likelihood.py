@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavity.errors import InputError
+from cavity.errors import ImpossibleError, InputError
 from single_instance.model import Model
 from single_instance.network import Network
 from single_instance.observations import NEVER, ONSET, UNTESTED, I, Observations, R, S
@@ -71,6 +71,10 @@ def likelihood_rows(
     """A test's likelihood is 1−f for the states in its set, and f for the others."""
     node, time, state = node[node >= 0], time[node >= 0], state[node >= 0]
     f = model.false_rate
+    if not f and model.mu is None and model.delta is None and (state == R).any():
+        raise ImpossibleError(
+            "a node is observed recovered, which contradicts SI; give --mu or --delta"
+        )
     results = Rows(node, time, np.where(state[:, None] & STATES, 1 - f, f))
     tests = results.where(state < (S | I | R))
     sensed = (state == ONSET) | (state == NEVER)

@@ -77,6 +77,8 @@ class Experiment:
         horizon = whole("horizon", horizon, 1, MAX_HORIZON)
         profile: Any = infectivity
         planted = Parameters(gamma, lam, mu, delta, profile, dilution, false_rate, symptomatic)
+        if isinstance(assume, str):
+            raise InputError(f'assume must be a mapping such as {{"lam": 0.3}}, not {assume!r}')
         overrides = {
             one_of("an assumed parameter", canonical(name), ASSUMABLE): value
             for name, value in dict(assume).items()

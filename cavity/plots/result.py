@@ -25,7 +25,7 @@ def draw_result(result: Result, quantities: Sequence[str]) -> Any:
     drawable = [name for name, each in result.estimates.items() if each.axes]
     drawable += ["path"] if result.path else []
     if not drawable:
-        raise InputError(f"there is nothing to draw: the status is {result.status}")
+        raise InputError(f"this result ({result.status}) has no curves; `cavity show` prints it")
     groups: list[tuple[str, ...]] = [
         (one_of("a quantity to draw", name, drawable),) for name in quantities
     ]

@@ -21,7 +21,8 @@ class EnsembleSolver(Protocol):
 
     def describe(self) -> dict[str, Any]: ...
 
-    def memory(self, experiment: Experiment) -> float: ...
+    def memory(self, experiment: Experiment) -> float:
+        """The most bytes that a run can take. It refuses what these settings cannot solve."""
 
     def __call__(self, experiment: Experiment, seed: int, threads: int | None) -> Result: ...
 
@@ -35,9 +36,13 @@ def parse_values(name: str, given: Any) -> list[float]:
             start, stop, count = given.removesuffix(":log").split(":")
             ends = float(start), float(stop)
             logarithmic = given.endswith(":log")
-            if not all(map(math.isfinite, ends)) or (logarithmic and min(ends) <= 0):
+            if not all(map(math.isfinite, ends)):
                 raise ValueError
-            points = whole(f"the count of {name}", int(count), 1, MAX_POINTS)
+            if logarithmic and min(ends) <= 0:
+                raise InputError(
+                    f"the range {name}={given} is logarithmic, so its ends must be positive"
+                )
+            points = whole(f"the count of {name}", int(count), 1 + (ends[0] != ends[1]), MAX_POINTS)
             spaced = (np.geomspace if logarithmic else np.linspace)(*ends, points)
             values = [float(f"{value:.12g}") for value in spaced]
         else:

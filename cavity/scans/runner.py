@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cavity import sums
-from cavity.errors import InputError
+from cavity.errors import InputError, switch
 from cavity.files import check_writable, refuse_to_replace
 from cavity.model.experiment import Experiment
 from cavity.progress import progress_bar
@@ -41,7 +41,7 @@ def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
 def resume_or_start(wanted: Scan, path: Path, force: bool, any_seed: bool) -> Scan:
     """The scan stored at `path` if it is the wanted one; an error if it would be destroyed."""
     check_writable(path)
-    if force or not path.exists():
+    if switch("force", force) or not path.exists():
         return wanted
     try:
         stored = Scan.load(path)

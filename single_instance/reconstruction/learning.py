@@ -70,6 +70,10 @@ def reconstruct(
     start = np.full(pairs.pairs, min(0.3, pairs.nodes / pairs.pairs)), model.recovery(pairs)
     cascades.check_consistency(*start)
     best, notes = maximise(cascades, *start, plan, progress), list(cascades.notes)
+    if true is not None and (strangers := int(np.sum(pairs.find(true.labels) < 0))):
+        notes.append(
+            f"{strangers} nodes of the true network are unknown; the ROC area leaves them out"
+        )
     if network is not None and debias:
         best, note = remove_bias(cascades, seen, best, plan, rng, progress)
         notes.append(note)

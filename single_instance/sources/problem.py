@@ -40,7 +40,8 @@ class Problem:
         self.rows = likelihood_rows(node, seen.time, seen.state, model, network.nodes)
         positive = ((seen.state & S == 0) & (seen.state & (I | R | ONSET) > 0)) & (node >= 0)
         if not positive.any():
-            raise InputError("nobody is observed infected, so there is no source to find")
+            reason = "nobody is observed infected, so there is no source to find"
+            raise InputError("; ".join([reason, *unmatched_note(seen, node)]))
         self.infected = np.bincount(node[positive], minlength=network.nodes) > 0
         clear = (seen.state == S) & (seen.time == seen.time.max()) & (node >= 0)
         self.spared = (np.bincount(node[clear], minlength=network.nodes) > 0) & ~self.infected

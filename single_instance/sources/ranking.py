@@ -104,7 +104,7 @@ def find_source(
     nodes = problem.possible_sources(single)
     extras: dict[str, Any] = {}
     if method == "jordan":
-        scores = -1.0 * jordan_eccentricities(problem, nodes, cores, progress)
+        scores = 0.0 - jordan_eccentricities(problem, nodes, cores, progress)
     elif method == "bp":
         iteration = Iteration(tolerance, max_sweeps, damping)
         chances, end, _, sources = source_posterior(

@@ -71,6 +71,8 @@ def likelihood_surface(
         raise InputError(
             "the likelihood surface is for a single source; drop gamma, or use infer --learn"
         )
+    if "delta" in model_fields:
+        raise InputError("the likelihood surface is over lam and mu, so it excludes delta")
     network = as_network(contacts)
     seen = as_observations(observations, network.clock)
     lams, mus = np.sort(parse_values("lam", lam)), np.sort(parse_values("mu", mu))

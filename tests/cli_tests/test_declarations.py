@@ -43,6 +43,9 @@ def test_a_scan_from_toml_is_the_same_in_python(shell, encoding):
         ("gamma = 0,1", "line 1"),
         ("horizon = 2.5", "integer"),
         ("assume = 3", "table"),
+        ("dilution = true", "must not be true or false"),
+        ('force = "no"', "must be true or false"),
+        ("false-rate = 0.1\nfalse_rate = 0.2", "twice"),
     ],
 )
 def test_bad_toml_is_named(shell, text, cause):
@@ -110,3 +113,17 @@ def test_every_help_example_runs_in_the_order_of_the_help(shell):
                 shell(line + small + " --seed 1" * (seeded and words[0] != "reconstruct")).exit_code
                 == 0
             )
+
+
+def test_the_command_line_adds_to_the_tables_of_a_file(shell):
+    Path("scan.toml").write_text(CONFIG, encoding="utf-8")
+    found = shell.json("scan --config scan.toml --vary gamma=0.4 --assume gamma=0.3 --out scan.h5")
+    assert found["axes"] == {"assume.lam": [0.2, 0.4], "gamma": [0.4]}
+    assert found["points"][0]["experiment"]["assume"] == {
+        "false_rate": 0.2,
+        "gamma": 0.3,
+        "lam": 0.2,
+    }
+    experiment, others = cavity.read_config("scan.toml")
+    with pytest.raises(cavity.InputError, match="force must be true or false"):
+        popdyn.scan(experiment, **others, out="scan.h5", force="no")

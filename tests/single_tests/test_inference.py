@@ -118,7 +118,7 @@ def test_hundreds_of_noisy_tests_of_one_node():
     [
         ([("b", 1, "I"), ("b", 2, "S")], "'b'"),
         ([("a", 0, "I"), ("c", 2, "S")], "'[abc]'"),
-        ([("c", 1, "R")], "'c'"),
+        ([("c", 1, "onset"), ("c", 2, "onset")], "'c'"),
     ],
 )
 def test_contradictions_name_a_node(seen, involved):
@@ -198,3 +198,11 @@ def test_results_round_trip_and_labels_stay_text(tmp_path):
     lines = (tmp_path / "result.csv").read_text(encoding="utf-8").splitlines()
     assert [line.split(",")[0] for line in lines[1::3]] == ["'=1+1", "'007", "NA", "é$x$"]
     assert not any(tick.get_parse_math() for tick in found.draw().axes[1].get_yticklabels())
+
+
+def test_two_tests_identify_no_parameter():
+    seen = [("a", 2, "I"), ("d", 2, "S")]
+    found = one.infer(
+        [("a", "b"), ("b", "c"), ("c", "d")], seen, horizon=2, gamma=0.1, lam=0.5, learn="gamma,lam"
+    )
+    assert (found.status, found.learned["lam"].value) == ("unidentifiable", None)
