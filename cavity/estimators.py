@@ -9,13 +9,14 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 from cavity import sums as slot
 from cavity.model.experiment import Experiment
 from cavity.model.parameters import Parameters
 from cavity.model.prior import prior_curve
 from cavity.results import UNDEFINED, Estimate
-from cavity.uncertainty import standard_error
+from cavity.uncertainty import TWO_SIGMA, standard_error
 
 FEWEST_FOR_AUC = 20  # nodes of the rarer class, over the whole run
 TIME = ("time",)
@@ -111,6 +112,10 @@ def estimate_all(
 
 def nishimori_violation(series: np.ndarray, tolerance: float, independent: bool = False) -> str:
     """A sentence on the identity that fails worst, by five error bars and `tolerance`; or ""."""
+    error_bars = 5.0
+    if independent:  # a few graphs give errors with heavy tails, and many identities are tried
+        rare, usual = stdtrit(len(series) - 1, [1 - 1e-5, TWO_SIGMA])
+        error_bars = max(error_bars, 2 * rare / usual)
     for first, second, names in (
         (slot.SQUARED_ERROR, slot.VARIANCE, "mmse and posterior_variance"),
         (slot.TRUTH, slot.BELIEF, "infected and infected_inferred"),
@@ -118,7 +123,7 @@ def nishimori_violation(series: np.ndarray, tolerance: float, independent: bool 
     ):
         gaps = series[:, first, :-1] - series[:, second, :-1]
         gap, error = np.abs(gaps.mean(axis=0)), standard_error(gaps, independent)
-        excess = gap - np.maximum(5 * error, tolerance)
+        excess = gap - np.maximum(error_bars * error, tolerance)
         if excess[t := int(np.argmax(excess))] > 0:
             return f"{names} should be equal, but differ by {Estimate(gap[t], error[t])} at t={t}"
     return ""

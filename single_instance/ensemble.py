@@ -28,8 +28,6 @@ from single_instance.instance import Instance, model_of
 from single_instance.network import Network
 from single_instance.propagation import Convergence, bytes_needed
 
-FEWEST_FOR_IDENTITIES = 6  # graphs; with fewer, the errors are too uncertain to convict
-
 
 class Sample(NamedTuple):
     sums: np.ndarray
@@ -132,7 +130,7 @@ class FiniteSolver:
         series = np.array([each.sums for each in samples])
         fits = [each.fitted for each in samples if each.fitted]
         status, notes = "converged", [note for each in samples for note in each.notes][:1]
-        checkable = experiment.bayes_optimal and len(series) >= FEWEST_FOR_IDENTITIES
+        checkable = experiment.bayes_optimal and len(series) > 1
         if stuck := sum(not each.converged for each in samples):
             status = "out_of_sweeps"
             notes.append(f"belief propagation did not converge on {stuck} of {len(samples)} graphs")

@@ -47,6 +47,7 @@ def draw_comparison(comparison: Comparison, quantities: Sequence[str], times: Se
             top.errorbar(x, value, 2 * error, label=f"N = {size:,}", **style)
             bottom.plot(x, in_errors(each, limit), **style)
         top.set(ylabel=label(name), title=f"t = {t}" if at_time else "")
+        top.title.set_fontsize(10)
         bottom.axhspan(-2, 2, color="0.9", zorder=0)
         bottom.set(xlabel=label(along), ylabel="difference / its error")
     grid[0, 0].legend(frameon=False, fontsize=8)

@@ -186,6 +186,8 @@ def draw_scan(
         (_heat_map if heat else _curves)(axes, part, found, doubtful, name)
         _hatch(axes, part, unstable, heat)
         axes.set_xscale("log" if _is_logarithmic(next(iter(part.axes.values()))) else "linear")
+        if axes.get_xscale() == "linear":
+            axes.locator_params(axis="x", nbins=5)
         axes.set_title(heading, fontsize=10)
         for text, applies in (
             ("×  not converged", doubtful.any()),
