@@ -12,8 +12,8 @@ import peer
 from timing import race
 
 import single_instance as one
-from single_instance.inference import prepare
-from single_instance.likelihood import likelihood_rows
+from single_instance.bp.inference import prepare
+from single_instance.bp.likelihood import likelihood_rows
 
 TOLERANCE = 1e-6
 

@@ -1,9 +1,7 @@
 """What both solvers share: experiments, results, scans, storage and plots."""
 
 from cavity.comparison import Comparison, compare
-from cavity.config import read_config
 from cavity.errors import ImpossibleError, InputError
-from cavity.loading import load
 from cavity.model.degrees import DegreeLaw
 from cavity.model.experiment import Experiment
 from cavity.model.prior import prior_curve
@@ -12,6 +10,8 @@ from cavity.results import Estimate, Result
 from cavity.scans.grid import Scan
 from cavity.scans.runner import scan
 from cavity.stability import find_threshold
+from cavity.stored.config import read_config
+from cavity.stored.loading import load
 from cavity.version import __version__
 
 __all__ = [

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from cavity import provenance
 from cavity.model.experiment import Experiment
+from cavity.stored import provenance
 from cavity.tables import Table, Tabulated
 
 # What lies under the mask of an undefined entry: netCDF's fill value, which nobody takes for data.

@@ -6,9 +6,9 @@ from typing import Any
 import click
 
 from cavity import InputError
-from cavity.config import read_options
 from cavity.model.experiment import canonical
-from cavity.provenance import arguments
+from cavity.stored.config import read_options
+from cavity.stored.provenance import arguments
 
 
 def read_defaults(context: click.Context, _: Any, path: Path | None) -> None:

@@ -6,10 +6,10 @@ from typing import Any
 import click
 
 from cavity import Experiment, InputError, Scan
-from cavity.files import check_writable, refuse_to_replace
-from cavity.provenance import arguments
 from cavity.resources import resolve_seed
 from cavity.scans.runner import resume_or_start
+from cavity.stored.files import check_writable, refuse_to_replace
+from cavity.stored.provenance import arguments
 from cavity_cli import options as shared
 from cavity_cli.output import show
 from cavity_cli.paths import check_stored

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from cavity import InputError
-from cavity.files import check_writable, write_file
+from cavity.stored.files import check_writable, write_file
 from cavity_cli import options as shared
 from cavity_cli.output import show, warn
 from cavity_cli.reading import load_network, load_observations, reading_options
@@ -62,7 +62,7 @@ def model_fields(options: dict[str, Any], *more: str) -> dict[str, Any]:
 
 
 def check_outputs(paths: tuple[Path, ...]) -> None:
-    from single_instance.marginals import output_format
+    from single_instance.bp.marginals import output_format
 
     for path in paths:
         output_format(path)

@@ -6,7 +6,7 @@ from typing import Any
 
 from cavity import InputError
 from cavity.errors import one_of
-from cavity.files import check_writable
+from cavity.stored.files import check_writable
 
 FIGURES = (".png", ".pdf", ".svg")
 OUTPUTS = ("out", "plot", "surface", "transmissions", "mu_out", "save_population")

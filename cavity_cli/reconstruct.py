@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 import cavity
-from cavity.files import check_writable, write_file
+from cavity.stored.files import check_writable, write_file
 from cavity_cli import one_graph
 from cavity_cli import options as shared
 from cavity_cli.output import show

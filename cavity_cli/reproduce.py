@@ -11,9 +11,9 @@ from typing import Any
 import click
 
 import cavity
-from cavity.config import normalised
 from cavity.errors import one_of
-from cavity.provenance import arguments
+from cavity.stored.config import normalised
+from cavity.stored.provenance import arguments
 from cavity_cli import options as shared
 
 QUICK_POINTS, QUICK_CURVE_POINTS = 5, 7

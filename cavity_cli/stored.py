@@ -6,7 +6,8 @@ from typing import Any
 import click
 
 import cavity
-from cavity import InputError, storage
+from cavity import InputError
+from cavity.stored import storage
 from cavity_cli import options as shared
 from cavity_cli import output
 

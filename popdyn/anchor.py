@@ -7,7 +7,7 @@ noise, so it vanishes as the population grows.
 
 import numpy as np
 
-from cavity import sums as slot
+from cavity.kernels import sums as slot
 from popdyn.population import Population
 
 GAIN = 0.4

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from cavity import storage
 from cavity.errors import InputError
 from cavity.model.experiment import Experiment
-from cavity.storage import Array, Contents
+from cavity.stored import storage
+from cavity.stored.storage import Array, Contents
 from popdyn.kernels.disorder import ELEMENT
 from popdyn.run import Run, Solver
 

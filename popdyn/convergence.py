@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavity import sums as slot
-from cavity.estimators import nishimori_violation
+from cavity.kernels import sums as slot
 from cavity.model.experiment import Experiment
-from cavity.uncertainty import (
+from cavity.statistics.estimators import nishimori_violation
+from cavity.statistics.uncertainty import (
     MIN_MODES,
     SWEEPS_PER_MODE,
     autocorrelation,

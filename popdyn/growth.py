@@ -9,14 +9,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from cavity import sums as slot
 from cavity.errors import InputError, whole
-from cavity.estimators import Ratio, estimate_ratio
+from cavity.kernels import sums as slot
 from cavity.model.experiment import Experiment
 from cavity.progress import progress_bar
 from cavity.resources import require_memory
 from cavity.results import Estimate, Result
 from cavity.stability import is_stable
+from cavity.statistics.estimators import Ratio, estimate_ratio
 from popdyn.anchor import Anchor
 from popdyn.convergence import least_burn_in, swing
 from popdyn.perturbation import Perturbation

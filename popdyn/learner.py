@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logit
 
-from cavity import learning
-from cavity.estimators import Ratio, estimate_ratio
 from cavity.resources import derive_seed
 from cavity.results import Estimate
+from cavity.statistics import learning
+from cavity.statistics.estimators import Ratio, estimate_ratio
 from popdyn.convergence import Verdict, least_burn_in
 from popdyn.population import Population
 

@@ -5,14 +5,14 @@ import itertools
 
 import numpy as np
 
-from cavity import sums as slot
 from cavity.errors import ImpossibleError, one_of, whole
-from cavity.estimators import total_energy
+from cavity.kernels import sums as slot
 from cavity.kernels import vectors
 from cavity.kernels.tables import message_law, work_bytes, work_space
 from cavity.model.experiment import Experiment
 from cavity.model.parameters import Parameters
 from cavity.resources import Team, derive_seed, require_memory, resolve_seed
+from cavity.statistics.estimators import total_energy
 from popdyn.kernels.disorder import BATCH, ELEMENT, LINK, NODE, Batch
 from popdyn.kernels.measure import measure
 from popdyn.kernels.update import Generation, update
@@ -166,7 +166,7 @@ class Population:
         self._run(updating=True, nodes=0)
 
     def measure(self, then_sweep: bool = False, nodes: int | None = None) -> np.ndarray:
-        """Averages over fresh nodes (by default `size`), as [slot, t] of cavity/sums.py."""
+        """Averages over fresh nodes (by default `size`), as [slot, t] of cavity/kernels/sums.py."""
         return self._run(then_sweep, nodes or self.size)[0]
 
     def _averaged(self, nodes: int) -> np.ndarray:

@@ -7,14 +7,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from cavity import sums as slot
 from cavity.errors import InputError, one_of, positive, switch, whole
-from cavity.estimators import estimate_all
-from cavity.learning import METHODS
+from cavity.kernels import sums as slot
 from cavity.model.experiment import Experiment
 from cavity.progress import progress_bar
 from cavity.resources import derive_seed, require_memory
 from cavity.results import Result
+from cavity.statistics.estimators import estimate_all
+from cavity.statistics.learning import METHODS
 from popdyn.anchor import Anchor
 from popdyn.convergence import SHORTEST_WINDOW, judge, least_burn_in
 from popdyn.growth import StabilitySolver, with_stability

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from cavity.errors import InputError
-from cavity.files import refuse_to_replace, write_file
+from cavity.stored.files import refuse_to_replace, write_file
 from cavity.tables import Table
 from single_instance.network import Network
 from single_instance.observations import NAMES, Observations
-from single_instance.simulation import Outbreak
+from single_instance.synthetic.simulation import Outbreak
 
 
 def contact_table(network: Network) -> Table:

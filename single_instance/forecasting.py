@@ -9,13 +9,13 @@ from cavity.errors import InputError
 from cavity.kernels import vectors
 from cavity.model.parameters import geometric_periods
 from cavity.resources import require_memory
-from single_instance.contacts import Contacts
+from single_instance.bp.contacts import Contacts
+from single_instance.bp.marginals import Marginals
+from single_instance.bp.schedule import Schedule
 from single_instance.convert import as_network
 from single_instance.kernels.forward import PHI, Dynamics, run_forward
-from single_instance.marginals import Marginals
 from single_instance.model import Model, per_node
 from single_instance.network import Network
-from single_instance.schedule import Schedule
 
 
 def period_laws(network: Network, model: Model) -> list[tuple[int, np.ndarray]]:

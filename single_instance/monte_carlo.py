@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from cavity.errors import InputError, whole
-from cavity.estimators import Ratio, estimate_ratio
 from cavity.resources import derive_seed, map_on_threads, resolve_seed, thread_count
 from cavity.results import Estimate
-from single_instance.inference import prepare_from
+from cavity.statistics.estimators import Ratio, estimate_ratio
+from single_instance.bp.inference import prepare_from
+from single_instance.bp.marginals import STATES, state_laws
+from single_instance.bp.propagation import Propagation
 from single_instance.kernels.metropolis import Chain, metropolis
-from single_instance.marginals import STATES, state_laws
 from single_instance.model import Model
-from single_instance.propagation import Propagation
 
 HOTTEST, COLDEST = 0.5, 1e-5  # the weight of a broken observation
 SAMPLING_SOFTNESS = 0.2  # in units of γ: breaking one must cost more than a source does

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 
 from cavity.plots.style import COLOURS, CROSS, panels
-from single_instance.marginals import STATES, Marginals
+from single_instance.bp.marginals import STATES, Marginals
 from single_instance.network import Network
 
 if TYPE_CHECKING:

@@ -1,1 +1,1 @@
-"""Compiled code that both solvers share. Importing a module here loads numba."""
+"""Compiled code that both solvers share, and every constant that is compiled into it."""

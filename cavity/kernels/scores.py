@@ -1,10 +1,10 @@
-"""Adding one node's belief and truth to the sums of cavity/sums.py.
+"""Adding one node's belief and truth to the sums of cavity/kernels/sums.py.
 
 The AUC compares each node with the latest one of the other class. For nodes in random order
 that is unbiased, handles ties exactly, and needs neither sorting nor bins.
 """
 
-from cavity import sums as slot
+from cavity.kernels import sums as slot
 from cavity.kernels.jit import inlined
 from cavity.kernels.lanes import (
     Lanes,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from cavity.kernels.sums import TALLIED
 from cavity.model.parameters import Parameters, recovery_trials
 from cavity.model.testing import Testing
-from cavity.sums import TALLIED
 
 
 def source_prior(gamma: float, horizon: int) -> np.ndarray:
@@ -19,7 +19,7 @@ def outcome_weights(testing: Testing, assumed: Parameters) -> np.ndarray:
 
 
 def outcome_tallies(testing: Testing, assumed: Parameters, learning: bool) -> np.ndarray:
-    """[outcome, period, tally, t], in the order of cavity/sums.py."""
+    """[outcome, period, tally, t], in the order of cavity/kernels/sums.py."""
     horizon = testing.horizon
     recoveries, chances = recovery_trials(assumed.periods(horizon), horizon)
     factor = testing.likelihood(assumed) * source_prior(assumed.gamma, horizon)

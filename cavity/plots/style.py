@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cavity.errors import one_of
-from cavity.files import write_file
 from cavity.model.experiment import Experiment
 from cavity.results import Estimate
+from cavity.stored.files import write_file
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from cavity import provenance, storage
 from cavity.errors import InputError
 from cavity.model.experiment import Experiment
 from cavity.results import UNDEFINED, Estimate, Result, masked
 from cavity.scans.axes import experiment_at
-from cavity.storage import Array, Contents
+from cavity.stored import provenance, storage
+from cavity.stored.storage import Array, Contents
 from cavity.tables import Table, Tabulated, xarray_module
 
 PENDING = "pending"

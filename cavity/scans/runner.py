@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from cavity import sums
 from cavity.errors import InputError, switch
-from cavity.files import check_writable, refuse_to_replace
+from cavity.kernels import sums
 from cavity.model.experiment import Experiment
 from cavity.progress import progress_bar
 from cavity.resources import (
@@ -23,6 +22,7 @@ from cavity.scans.axes import EnsembleSolver, Vary, experiment_at, parse_axes, s
 from cavity.scans.cluster import on_cluster
 from cavity.scans.grid import PENDING, Scan
 from cavity.scans.tasks import FAILED, Task, on_threads
+from cavity.stored.files import check_writable, refuse_to_replace
 
 SAVING_SHARE = 0.05  # of the run's time
 

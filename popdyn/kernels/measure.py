@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cavity import sums as slot
+from cavity.kernels import sums as slot
 from cavity.kernels.counts import last_step_energy, transmissions
 from cavity.kernels.draws import draw, pick, stream
 from cavity.kernels.jit import inlined, kernel

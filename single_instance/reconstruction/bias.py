@@ -11,7 +11,7 @@ from single_instance.network import Network
 from single_instance.observations import I, Observations, R, S
 from single_instance.reconstruction.cascades import Cascades
 from single_instance.reconstruction.em import Optimum, Plan, maximise
-from single_instance.simulation import spread
+from single_instance.synthetic.simulation import spread
 
 ROUNDS, AVERAGED = 12, 7
 # The most biased estimates respond least to their parameters, so each has its own gain.

@@ -8,13 +8,13 @@ import numpy as np
 
 from cavity.errors import ImpossibleError, InputError
 from cavity.resources import require_memory
-from single_instance.contacts import Contacts
-from single_instance.fitting import node_recoveries
-from single_instance.likelihood import likelihood_rows, match, unmatched_note
+from single_instance.bp.contacts import Contacts
+from single_instance.bp.fitting import node_recoveries
+from single_instance.bp.likelihood import likelihood_rows, match, unmatched_note
+from single_instance.bp.propagation import Propagation, bytes_needed
 from single_instance.model import Model
 from single_instance.network import Network
 from single_instance.observations import Observations
-from single_instance.propagation import Propagation, bytes_needed
 
 NAMED = 10  # inconsistent cascades in one message
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavity.learning import move_toward
 from cavity.progress import progress_bar
+from cavity.statistics.learning import move_toward
 from single_instance.reconstruction.cascades import Cascades, Counts
 
 VANISHED = 0.02  # expected transmissions along an edge, over all cascades

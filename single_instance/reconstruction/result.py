@@ -10,8 +10,8 @@ import numpy as np
 from cavity.errors import InputError
 from cavity.results import plain
 from cavity.tables import Table, Tabulated
+from single_instance.bp.marginals import SHOWN
 from single_instance.export import contact_table
-from single_instance.marginals import SHOWN
 from single_instance.network import Network
 
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import logsumexp
 
 from cavity.resources import map_on_threads
+from single_instance.bp.schedule import offsets
 from single_instance.forecasting import Forward
 from single_instance.kernels.forward import eccentricity
-from single_instance.schedule import offsets
 from single_instance.sources.problem import Problem
 
 LANES = 10  # candidates in one vector

@@ -15,10 +15,10 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import logsumexp
 
 from cavity.errors import ImpossibleError
-from single_instance.inference import Iteration, assume, prepare
+from single_instance.bp.inference import Iteration, assume, prepare
+from single_instance.bp.propagation import Convergence, Propagation
 from single_instance.model import per_node
 from single_instance.network import Network
-from single_instance.propagation import Convergence, Propagation
 from single_instance.sources.problem import Problem, no_source
 
 VANISHING = 1e-12

@@ -7,10 +7,10 @@ import numpy as np
 
 from cavity.errors import ImpossibleError, InputError
 from cavity.model.testing import states_at
-from single_instance.contacts import Contacts
+from single_instance.bp.contacts import Contacts
+from single_instance.bp.likelihood import likelihood_rows, match, unmatched_note
 from single_instance.convert import as_observations
 from single_instance.forecasting import period_laws
-from single_instance.likelihood import likelihood_rows, match, unmatched_note
 from single_instance.model import Model
 from single_instance.network import Network
 from single_instance.observations import ONSET, I, R, S

@@ -10,9 +10,9 @@ from scipy.special import softmax
 from cavity.errors import InputError, one_of
 from cavity.resources import thread_count
 from cavity.tables import Table, Tabulated
+from single_instance.bp.inference import Iteration, unconverged_note
+from single_instance.bp.marginals import SHOWN
 from single_instance.convert import as_network
-from single_instance.inference import Iteration, unconverged_note
-from single_instance.marginals import SHOWN
 from single_instance.model import Model
 from single_instance.sources.baselines import dmp_log_likelihoods, jordan_eccentricities
 from single_instance.sources.posterior import source_posterior

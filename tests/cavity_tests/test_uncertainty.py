@@ -3,12 +3,12 @@ import pytest
 from scipy.signal import lfilter
 from scipy.stats import mannwhitneyu
 
-from cavity import sums as slot
+from cavity.kernels import sums as slot
 from cavity.kernels import vectors
 from cavity.kernels.jit import kernel
 from cavity.kernels.lanes import load
 from cavity.kernels.scores import score_node
-from cavity.uncertainty import standard_error, transient_length
+from cavity.statistics.uncertainty import standard_error, transient_length
 
 
 @pytest.mark.parametrize(

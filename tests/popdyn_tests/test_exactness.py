@@ -5,7 +5,7 @@ import pytest
 
 import popdyn
 from cavity import Experiment
-from cavity import sums as slot
+from cavity.kernels import sums as slot
 from popdyn.kernels.disorder import BATCH
 from tests.oracles.agreement import assert_close
 from tests.oracles.dense import dense_update

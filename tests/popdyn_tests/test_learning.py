@@ -3,9 +3,9 @@ import pytest
 
 import popdyn
 from cavity import Estimate, Experiment, prior_curve
-from cavity import sums as slot
-from cavity.learning import expected_counts, gradient, values_of, with_values
-from cavity.uncertainty import standard_error
+from cavity.kernels import sums as slot
+from cavity.statistics.learning import expected_counts, gradient, values_of, with_values
+from cavity.statistics.uncertainty import standard_error
 from tests.oracles.agreement import assert_close
 
 FROM_HALF = {"gamma": 0.1, "lam": 0.2, "assume": {"gamma": 0.5, "lam": 0.5}, "learn": "gamma,lam"}

@@ -5,7 +5,7 @@ import pytest
 
 import popdyn
 from cavity import Experiment, InputError, prior_curve
-from cavity import sums as slot
+from cavity.kernels import sums as slot
 from popdyn.convergence import judge
 from popdyn.tables import alias_table
 

@@ -29,7 +29,7 @@ def test_the_collective_period_is_that_of_plain_sweeps():
     period = popdyn.stability(experiment, population=5000, sweeps=180, seed=1)["collective_period"]
     run = popdyn.Run(experiment, seed=1)
     run.advance(340)
-    beliefs = np.array(run.series)[40:, cavity.sums.BELIEF, 4]
+    beliefs = np.array(run.series)[40:, cavity.kernels.sums.BELIEF, 4]
     cycles = np.argmax(np.abs(np.fft.rfft(beliefs - beliefs.mean())))
     assert period.value == pytest.approx(300 / cycles, rel=0.1)  # a finite swing slows it a little
 

@@ -9,10 +9,10 @@ from scipy.special import logsumexp
 
 import single_instance as one
 from cavity import ImpossibleError, InputError
-from cavity.learning import gradient
-from single_instance.fitting import dynamics_counts
-from single_instance.inference import prepare
-from single_instance.likelihood import likelihood_rows
+from cavity.statistics.learning import gradient
+from single_instance.bp.fitting import dynamics_counts
+from single_instance.bp.inference import prepare
+from single_instance.bp.likelihood import likelihood_rows
 from tests.oracles.enumeration import Enumeration, I, R, S
 from tests.oracles.trees import enumerate_case, random_case, rates_of
 

@@ -3,8 +3,8 @@ import pytest
 
 import single_instance as one
 from cavity import Experiment
-from single_instance.diagnostics import source_clusters
-from single_instance.likelihood import sensor_rows
+from single_instance.bp.likelihood import sensor_rows
+from single_instance.ensembles.diagnostics import source_clusters
 from tests.oracles.agreement import assert_close
 from tests.oracles.enumeration import I, R, S
 from tests.oracles.trees import enumerate_case

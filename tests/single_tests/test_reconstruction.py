@@ -4,7 +4,7 @@ from scipy.stats import mannwhitneyu
 
 import single_instance as one
 from cavity import ImpossibleError, InputError
-from cavity.learning import gradient
+from cavity.statistics.learning import gradient
 from single_instance.reconstruction.cascades import Cascades
 from single_instance.reconstruction.result import roc_area
 from tests.oracles.trees import enumerate_case

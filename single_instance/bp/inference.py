@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from cavity.errors import InputError, one_of, positive, whole
-from cavity.learning import interior, values_of
 from cavity.model.experiment import canonical
-from single_instance.contacts import Contacts
-from single_instance.convert import as_network, as_observations
-from single_instance.fitting import Evaluation, dynamics_counts, fit, with_values
-from single_instance.likelihood import (
+from cavity.statistics.learning import interior, values_of
+from single_instance.bp.contacts import Contacts
+from single_instance.bp.fitting import Evaluation, dynamics_counts, fit, with_values
+from single_instance.bp.likelihood import (
     NO_ROWS,
     Rows,
     likelihood_rows,
@@ -20,10 +19,11 @@ from single_instance.likelihood import (
     sensor_rows,
     unmatched_note,
 )
-from single_instance.marginals import Marginals, Transmissions
+from single_instance.bp.marginals import Marginals, Transmissions
+from single_instance.bp.propagation import Convergence, Propagation
+from single_instance.convert import as_network, as_observations
 from single_instance.model import Model, per_node
 from single_instance.network import Network
-from single_instance.propagation import Convergence, Propagation
 
 LEARNABLE = ("gamma", "lam", "mu")
 

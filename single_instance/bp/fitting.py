@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavity import learning
 from cavity.results import Estimate
+from cavity.statistics import learning
+from single_instance.bp.marginals import state_laws
 from single_instance.kernels.survey import Findings
-from single_instance.marginals import state_laws
 from single_instance.model import Model
 
 MAX_UPDATES = 60

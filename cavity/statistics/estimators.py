@@ -1,4 +1,4 @@
-"""From a series of measurements (cavity/sums.py) to estimates with error bars.
+"""From a series of measurements (cavity/kernels/sums.py) to estimates with error bars.
 
 With p the posterior probability of a state and x the truth, each estimate is a ratio of node
 averages; docs/estimates.md defines them. Its error is that of the linearised ratio.
@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from cavity import sums as slot
+from cavity.kernels import sums as slot
 from cavity.model.experiment import Experiment
 from cavity.model.parameters import Parameters
 from cavity.model.prior import prior_curve
 from cavity.results import UNDEFINED, Estimate
-from cavity.uncertainty import TWO_SIGMA, standard_error
+from cavity.statistics.uncertainty import TWO_SIGMA, standard_error
 
 FEWEST_FOR_AUC = 20  # nodes of the rarer class, over the whole run
 TIME = ("time",)

@@ -10,14 +10,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from cavity.errors import InputError
-from cavity.estimators import Ratio, estimate_ratio
 from cavity.model.experiment import Experiment
 from cavity.results import Estimate, Result
 from cavity.stability import FASTEST_DECAY, is_stable
-from single_instance.ensemble import FiniteSolver
-from single_instance.inference import prepare_from
+from cavity.statistics.estimators import Ratio, estimate_ratio
+from single_instance.bp.inference import prepare_from
+from single_instance.bp.propagation import Propagation
+from single_instance.ensembles.ensemble import FiniteSolver
 from single_instance.model import Model
-from single_instance.propagation import Propagation
 
 SIZE, LARGEST_SHARE = 1e-6, 0.05
 IGNORED, FOLLOWED = 20, 100

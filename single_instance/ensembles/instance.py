@@ -4,20 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from cavity import learning
-from cavity import sums as slot
-from cavity.estimators import total_energy
+from cavity.kernels import sums as slot
 from cavity.kernels import vectors
 from cavity.model.experiment import Experiment
 from cavity.model.parameters import Parameters
-from single_instance.fitting import dynamics_counts
-from single_instance.inference import assume, prepare
+from cavity.statistics import learning
+from cavity.statistics.estimators import total_energy
+from single_instance.bp.fitting import dynamics_counts
+from single_instance.bp.inference import assume, prepare
+from single_instance.bp.likelihood import Rows, sensor_rows
+from single_instance.bp.marginals import state_laws
 from single_instance.kernels.survey import Findings, score_nodes
-from single_instance.likelihood import Rows, sensor_rows
-from single_instance.marginals import state_laws
 from single_instance.model import Model
 from single_instance.network import Network
-from single_instance.simulation import spread
+from single_instance.synthetic.simulation import spread
 
 
 def model_of(parameters: Parameters, horizon: int) -> Model:
@@ -80,7 +80,7 @@ class Instance:
         return float(energy)
 
     def measure(self, beliefs: np.ndarray) -> np.ndarray:
-        """Averages over nodes, as [slot, t] of cavity/sums.py. It spends the messages."""
+        """Averages over nodes, as [slot, t] of cavity/kernels/sums.py. It spends the messages."""
         horizon, nodes, found = (
             self.experiment.horizon,
             self.network.nodes,

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
-from cavity import sums as slot
+from cavity.kernels import sums as slot
 from cavity.model.parameters import Parameters
-from cavity.uncertainty import standard_error
+from cavity.statistics.uncertainty import standard_error
 
 METHODS = ("em", "gradient")
 EDGE = 1e-7  # how near to 0 or 1 a parameter may go

@@ -9,11 +9,11 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from cavity.errors import InputError, whole
-from cavity.estimators import Ratio, estimate_ratio
 from cavity.model.experiment import Experiment
 from cavity.results import Estimate, Result
-from single_instance.ensemble import FiniteSolver
-from single_instance.likelihood import Rows
+from cavity.statistics.estimators import Ratio, estimate_ratio
+from single_instance.bp.likelihood import Rows
+from single_instance.ensembles.ensemble import FiniteSolver
 from single_instance.monte_carlo import Sampler
 from single_instance.network import Network
 

@@ -8,9 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from cavity import learning
 from cavity.errors import InputError, one_of, whole
-from cavity.estimators import Ratio, estimate_all, estimate_ratio, nishimori_violation
 from cavity.model.experiment import Experiment
 from cavity.resources import (
     derive_seed,
@@ -21,12 +19,14 @@ from cavity.resources import (
     thread_count,
 )
 from cavity.results import Estimate, Result
-from single_instance.fitting import Evaluation, Fit, fit
-from single_instance.generators import check_feasible, random_graph
-from single_instance.inference import Iteration
-from single_instance.instance import Instance, model_of
+from cavity.statistics import learning
+from cavity.statistics.estimators import Ratio, estimate_all, estimate_ratio, nishimori_violation
+from single_instance.bp.fitting import Evaluation, Fit, fit
+from single_instance.bp.inference import Iteration
+from single_instance.bp.propagation import Convergence, bytes_needed
+from single_instance.ensembles.instance import Instance, model_of
 from single_instance.network import Network
-from single_instance.propagation import Convergence, bytes_needed
+from single_instance.synthetic.generators import check_feasible, random_graph
 
 
 class Sample(NamedTuple):

@@ -8,7 +8,7 @@ A graph in separate parts needs no colours: a thread takes a whole part.
 import numpy as np
 
 from cavity.errors import whole
-from single_instance.contacts import Contacts
+from single_instance.bp.contacts import Contacts
 from single_instance.kernels.sweep import colour_greedily
 from single_instance.kernels.visit import Links
 

@@ -1,7 +1,7 @@
 """The layout of one measurement: sums over nodes, each a vector over time.
 
 A scalar is the total of its vector's lanes. Both solvers fill this layout, and
-cavity/estimators.py turns a series of them into estimates.
+cavity/statistics/estimators.py turns a series of them into estimates.
 """
 
 # Within a ranking.

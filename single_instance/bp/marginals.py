@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cavity import storage
 from cavity.errors import one_of
-from cavity.files import write_file
 from cavity.results import Estimate
-from cavity.storage import Array, Contents
+from cavity.stored import storage
+from cavity.stored.files import write_file
+from cavity.stored.storage import Array, Contents
 from cavity.tables import Table, Tabulated, xarray_module
 
 KIND = "marginals"

@@ -13,13 +13,13 @@ from cavity.kernels.laws import Law
 from cavity.kernels.tables import last_step, message_law, work_bytes, work_space
 from cavity.progress import progress_bar
 from cavity.resources import Team, require_memory
-from single_instance.contacts import Contacts
+from single_instance.bp.contacts import Contacts
+from single_instance.bp.likelihood import NO_ROWS, Rows
+from single_instance.bp.schedule import Schedule, offsets
 from single_instance.kernels.survey import Findings, survey
 from single_instance.kernels.sweep import sweep
 from single_instance.kernels.visit import Evidence, Links
-from single_instance.likelihood import NO_ROWS, Rows
 from single_instance.model import Model
-from single_instance.schedule import Schedule, offsets
 
 DAMPINGS = (0.0, 0.3, 0.5, 0.7, 0.85)
 PATIENCE = 12  # sweeps without progress before the damping rises

@@ -10,10 +10,10 @@ from cavity.errors import InputError, whole
 from cavity.model.experiment import Experiment
 from cavity.resources import require_memory
 from single_instance.convert import as_network
-from single_instance.generators import Seed
 from single_instance.model import Model, per_node
 from single_instance.network import Network
 from single_instance.observations import NEVER, ONSET, UNTESTED, I, Observations, R, S
+from single_instance.synthetic.generators import Seed
 
 
 @dataclass(frozen=True, eq=False)

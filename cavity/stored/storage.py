@@ -14,8 +14,8 @@ import h5py
 import numpy as np
 
 from cavity.errors import InputError, switch
-from cavity.files import refuse_to_replace, write_file
 from cavity.results import UNDEFINED
+from cavity.stored.files import refuse_to_replace, write_file
 from cavity.version import __version__
 
 FORMAT, FORMAT_VERSION = "epicavity", 1

@@ -4,8 +4,8 @@ import numpy as np
 
 from cavity.errors import InputError, one_of, probability, whole
 from cavity.resources import require_memory
-from single_instance.generators import Seed
 from single_instance.network import Network
+from single_instance.synthetic.generators import Seed
 
 TRIES = 200  # to find a legal exchange, before the network counts as too dense
 

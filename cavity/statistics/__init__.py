@@ -1,0 +1,1 @@
+"""From measurements to estimates, error bars and learned parameters."""

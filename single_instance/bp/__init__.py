@@ -1,0 +1,1 @@
+"""Belief propagation on one graph, from the user's input to marginals."""

@@ -1,0 +1,1 @@
+"""Experiments averaged over finite graphs."""
