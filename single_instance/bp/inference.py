@@ -14,14 +14,12 @@ from single_instance.bp.fitting import Evaluation, dynamics_counts, fit, with_va
 from single_instance.bp.likelihood import (
     NO_ROWS,
     Rows,
-    likelihood_rows,
-    match,
+    match_outbreak,
     sensor_rows,
-    unmatched_note,
 )
 from single_instance.bp.marginals import Marginals, Transmissions
 from single_instance.bp.propagation import Convergence, Propagation
-from single_instance.convert import as_network, as_observations
+from single_instance.convert import as_network
 from single_instance.model import Model, per_node
 from single_instance.network import Network
 
@@ -66,10 +64,7 @@ def prepare_from(
 ) -> tuple[Network, Propagation, list[str]]:
     """From any form of input, with notes on what was left out."""
     network = as_network(contacts)
-    seen = as_observations(observations, network.clock)
-    node = match(network, seen, model.horizon)[0]
-    notes = [*model.check_contacts(network), *unmatched_note(seen, node)]
-    rows = likelihood_rows(node, seen.time, seen.state, model, network.nodes)
+    _, _, rows, notes = match_outbreak(network, observations, model)
     return network, prepare(network, model, rows, threads), notes
 
 
@@ -119,20 +114,9 @@ def infer(
     truth: infection times by label (None for never), to start from in place of the prior.
     damping: fixes the damping, which otherwise rises when BP stalls.
     """
-    network = as_network(contacts)
-    seen, model = as_observations(observations, network.clock), Model(gamma=gamma, **model_fields)
+    network, model = as_network(contacts), Model(gamma=gamma, **model_fields)
     iteration, names = Iteration(tolerance, max_sweeps, damping), _learnable(learn, model)
-    if seen.cascade is not None and len(set(seen.cascade)) > 1:
-        raise InputError("the observations are of several cascades; infer takes one")
-    if bool(model.symptomatic) != bool(model.dilution) or (
-        model.test_time is not None and not model.dilution
-    ):
-        raise InputError(
-            "biased testing needs both symptomatic and dilution; test-time goes with them"
-        )
-    node, unmatched = match(network, seen, model.horizon)
-    notes = [*model.check_contacts(network), *unmatched_note(seen, node)]
-    rows = likelihood_rows(node, seen.time, seen.state, model, network.nodes)
+    _, node, rows, notes = match_outbreak(network, observations, model)
     bp = prepare(network, model, rows, threads)
 
     def evaluate(values: np.ndarray) -> Evaluation:
@@ -169,7 +153,7 @@ def infer(
         sweeps=end.sweeps,
         log_evidence=float(found.log_evidence.sum()) if end.converged else None,
         transmissions=Transmissions(senders, owners, found.arrived.clip(0, 1)),
-        unmatched_observations=unmatched,
+        unmatched_observations=int(np.sum(node < 0)),
         notes=tuple(notes),
         **extras,  # type: ignore[arg-type]
     )

@@ -1,10 +1,11 @@
 """From observations to rows of likelihoods over the states S, I and R."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cavity.errors import ImpossibleError, InputError
+from single_instance.convert import as_observations
 from single_instance.model import Model
 from single_instance.network import Network
 from single_instance.observations import NEVER, ONSET, UNTESTED, I, Observations, R, S
@@ -40,8 +41,8 @@ def sensor_rows(node: np.ndarray, infected_at: np.ndarray, horizon: int) -> Rows
     return Rows.joined(before.where(infected_at > 0), at.where(infected_at <= horizon))
 
 
-def match(network: Network, observations: Observations, horizon: int) -> tuple[np.ndarray, int]:
-    """The node of each observation, −1 where it is not in the network, and how many those are."""
+def match(network: Network, observations: Observations, horizon: int) -> np.ndarray:
+    """The node of each observation, or −1 where it is not in the network."""
     if len(observations) and (latest := int(observations.time.max())) > horizon:
         label = observations.node[int(observations.time.argmax())]
         raise InputError(f"node {label!r} is observed at time {latest}, past the horizon {horizon}")
@@ -51,7 +52,7 @@ def match(network: Network, observations: Observations, horizon: int) -> tuple[n
             f"no observed node is in the network: the observations have labels such as "
             f"{observations.node[0]!r}, and the network such as {network.labels[0]!r}"
         )
-    return node, int(np.sum(node < 0))
+    return node
 
 
 def unmatched_note(observations: Observations, node: np.ndarray) -> tuple[str, ...]:
@@ -90,4 +91,29 @@ def likelihood_rows(
     untested = _alike(node, time, missed).where(state == UNTESTED), _alike(absent, when, missed)
     return Rows.joined(
         tests._replace(likelihood=tests.likelihood * (1 - missed)), *parts, *untested
+    )
+
+
+class Matched(NamedTuple):
+    seen: Observations
+    node: np.ndarray  # of each observation, or −1
+    rows: Rows
+    notes: list[str]  # on what is left out
+
+
+def match_outbreak(network: Network, observations: Any, model: Model) -> Matched:
+    """The observations of one outbreak, in any form, checked against a network and a model."""
+    seen = as_observations(observations, network.clock)
+    if seen.cascade is not None and len(set(seen.cascade)) > 1:
+        raise InputError("the observations are of several cascades; only reconstruct takes those")
+    if bool(model.symptomatic) != bool(model.dilution) or (
+        model.test_time is not None and not model.dilution
+    ):
+        raise InputError(
+            "biased testing needs both symptomatic and dilution; test-time goes with them"
+        )
+    node = match(network, seen, model.horizon)
+    notes = [*model.check_contacts(network), *unmatched_note(seen, node)]
+    return Matched(
+        seen, node, likelihood_rows(node, seen.time, seen.state, model, network.nodes), notes
     )

@@ -52,7 +52,7 @@ class Cascades:
         self.candidates = candidates or Network(labels, *np.triu_indices(self.nodes, 1))
         self.model, self.threads, self.gamma = model, threads, gamma
 
-        node = match(self.candidates, seen, model.horizon)[0]
+        node = match(self.candidates, seen, model.horizon)
         self.notes = list(unmatched_note(seen, node))
         number = {name: index for index, name in enumerate(self.names)}
         self.observed = np.where(

@@ -8,8 +8,7 @@ import numpy as np
 from cavity.errors import ImpossibleError, InputError
 from cavity.model.testing import states_at
 from single_instance.bp.contacts import Contacts
-from single_instance.bp.likelihood import likelihood_rows, match, unmatched_note
-from single_instance.convert import as_observations
+from single_instance.bp.likelihood import match_outbreak, unmatched_note
 from single_instance.forecasting import period_laws
 from single_instance.model import Model
 from single_instance.network import Network
@@ -30,14 +29,11 @@ class Problem:
         self, network: Network, observations: Any, model: Model, unknown_age: bool
     ) -> None:
         self.network = network
-        seen = as_observations(observations, network.clock)
-        node = match(network, seen, model.horizon)[0]
-        self.notes = [*model.check_contacts(network), *unmatched_note(seen, node)]
+        seen, node, self.rows, self.notes = match_outbreak(network, observations, model)
         # These recovery laws have cheaper equals.
         if isinstance(model.mu, int | float) and model.mu in (0, 1):
             model = model.replace(mu=None, delta=1 if model.mu else None)
         self.model, self.unknown_age = model, unknown_age
-        self.rows = likelihood_rows(node, seen.time, seen.state, model, network.nodes)
         positive = ((seen.state & S == 0) & (seen.state & (I | R | ONSET) > 0)) & (node >= 0)
         if not positive.any():
             reason = "nobody is observed infected, so there is no source to find"

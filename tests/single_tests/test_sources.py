@@ -178,3 +178,8 @@ def test_long_forecasts_on_dense_graphs_stay_probabilities():
         cavity.Experiment(graph="rr:30", horizon=60, gamma=0.01, lam=0.01, mu=0.2)
     )
     np.testing.assert_allclose(1 - found.susceptible[0], curve, atol=1e-10)
+
+
+def test_several_cascades_are_not_mistaken_for_one_outbreak():
+    with pytest.raises(InputError, match="several cascades"):
+        one.find_source([("a", "b")], [("a", 1, "I", 1), ("b", 1, "I", 2)], horizon=1, lam=0.5)
