@@ -118,10 +118,12 @@ def infer(
     iteration, names = Iteration(tolerance, max_sweeps, damping), _learnable(learn, model)
     _, node, rows, notes = match_outbreak(network, observations, model)
     bp = prepare(network, model, rows, threads)
+    learning_sweeps: list[int] = []
 
     def evaluate(values: np.ndarray) -> Evaluation:
         assume(bp, network, with_values(model, names, values), rows)
         end = bp.converge(max(tolerance, 1e-8), min(max_sweeps, 300), damping)
+        learning_sweeps.append(end.sweeps)
         found = bp.survey()
         counts = dynamics_counts(end.beliefs, found)
         return Evaluation(
@@ -150,7 +152,7 @@ def infer(
         model.to_dict(),
         end.beliefs,
         status=status,
-        sweeps=end.sweeps,
+        sweeps=end.sweeps + sum(learning_sweeps),
         log_evidence=float(found.log_evidence.sum()) if end.converged else None,
         transmissions=Transmissions(senders, owners, found.arrived.clip(0, 1)),
         unmatched_observations=int(np.sum(node < 0)),
