@@ -91,7 +91,7 @@ def unobserved(count=300):
         cases = outbreaks(regular, fields, int(count), dilution)
         report(f"{dilution:.0%} unobserved", cases, fields)
         if peer.sib and dilution in (0.0, 0.6):
-            beside_sib(cases[:20], fields)
+            beside_sib(cases[: 60 if dilution else 20], fields)
 
 
 def rewiring(count=500):
