@@ -12,6 +12,7 @@ from cavity.tables import Table, Tabulated
 
 # What lies under the mask of an undefined entry: netCDF's fill value, which nobody takes for data.
 UNDEFINED = 9.969209968386869e36
+VERDICTS = {True: "stable", False: "unstable", None: "undecided"}
 
 
 def masked(values: Any, defined: Any = True) -> np.ma.MaskedArray:
@@ -142,9 +143,7 @@ class Result(Tabulated):
         scalars += [[f"learned {name}", each] for name, each in self.learned.items()]
         title = f"{self.status} after {self.sweeps} sweeps, seed {self.seed}"
         if "stable" in self.details:
-            title += {True: ": stable", False: ": unstable", None: ": undecided"}[
-                self.details["stable"]
-            ]
+            title += f": {VERDICTS[self.details['stable']]}"
         by_time = Table(
             ["t", *names], [[t, *(self[name][t] for name in names)] for t in times], title
         )

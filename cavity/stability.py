@@ -7,14 +7,13 @@ from cavity.errors import InputError
 from cavity.model.experiment import Experiment, canonical
 from cavity.progress import progress_bar
 from cavity.resources import derive_seed, resolve_seed
-from cavity.results import Estimate, Result
+from cavity.results import VERDICTS, Estimate, Result
 from cavity.scans.axes import EnsembleSolver
 from cavity.tables import Table, Tabulated
 
 DECISIVE = 2.5  # error bars
 FASTEST_DECAY = -20.0  # per sweep; a faster one cannot be told from rounding
 BISECTIONS = 7
-WORDS = {True: "stable", False: "unstable", None: "undecided"}
 
 
 def is_stable(rate: Estimate) -> bool | None:
@@ -58,7 +57,7 @@ class Threshold(Tabulated):
 
     def tables(self) -> list[Table]:
         rows = [
-            [value, run["growth_rate"], WORDS[run.details["stable"]]]
+            [value, run["growth_rate"], VERDICTS[run.details["stable"]]]
             for value, run in sorted(self.runs.items())
         ]
         title = f"threshold at {self.parameter} = {self.estimate}; seed {self.seed}"
@@ -94,8 +93,8 @@ def find_threshold(
         below, above = verdict(low), verdict(high)
         if {below, above} != {True, False}:
             raise InputError(
-                f"no threshold is bracketed: {parameter}={low:g} is {WORDS[below]}, and "
-                f"{parameter}={high:g} is {WORDS[above]}"
+                f"no threshold is bracketed: {parameter}={low:g} is {VERDICTS[below]}, and "
+                f"{parameter}={high:g} is {VERDICTS[above]}"
             )
         for _ in range(BISECTIONS):
             middle = (low + high) / 2

@@ -83,6 +83,14 @@ class Network:
         """The same pairs, without times, directions or lambdas."""
         return Network(self.labels, *self.edges[:2])
 
+    @property
+    def components(self) -> int:
+        """How many connected components there are, counting isolated nodes."""
+        from scipy.sparse import coo_array, csgraph
+
+        links = coo_array((np.ones(self.pairs), self.edges[:2]), (self.nodes, self.nodes))
+        return int(csgraph.connected_components(links, return_labels=False))
+
     def with_contacts(self, chosen: np.ndarray) -> "Network":
         step, lam = (None if column is None else column[chosen] for column in (self.step, self.lam))
         return Network(self.labels, self.i[chosen], self.j[chosen], step, lam, self.directed)

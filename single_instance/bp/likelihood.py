@@ -23,6 +23,11 @@ class Rows(NamedTuple):
     def joined(cls, *parts: "Rows") -> "Rows":
         return cls(*map(np.concatenate, zip(NO_ROWS, *parts, strict=True)))
 
+    @property
+    def surely_susceptible(self) -> np.ndarray:
+        """For each row, whether it rules out I and R."""
+        return self.likelihood[:, 1:].sum(axis=1) == 0
+
     def where(self, chosen: np.ndarray) -> "Rows":
         return Rows(*(column[chosen] for column in self))
 

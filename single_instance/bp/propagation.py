@@ -27,6 +27,18 @@ PARALLEL_VECTORS = 6000  # less work than this is not worth waking a thread for
 FAINT = 1e-9  # a starting weight that rules nothing out
 
 
+class ContradictionError(ImpossibleError):
+    """Belief propagation found no trajectory for `node`, which `place` names in words."""
+
+    def __init__(self, node: int, place: str) -> None:
+        super().__init__(node, place)
+        self.node, self.place = node, place
+        self.cause = f"the observations contradict each other or the model, around {place}"
+
+    def __str__(self) -> str:
+        return f"{self.cause}; if tests can be wrong, give a --false-rate"
+
+
 class Convergence(NamedTuple):
     converged: bool
     sweeps: int
@@ -123,11 +135,8 @@ class Propagation:
 
     def _check(self, places: list[int]) -> None:
         if stuck := [place for place in places if place >= 0]:
-            raise ImpossibleError(
-                "the observations contradict each other or the model, around "
-                f"{self._name(int(self.schedule.order[min(stuck)]))}; if tests can be wrong, "
-                "give a --false-rate"
-            )
+            node = int(self.schedule.order[min(stuck)])
+            raise ContradictionError(node, self._name(node))
 
     def sweep(self, damping: float = 0.0) -> float:
         """Visit every node once, and return the largest change of a message or belief."""

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from cavity.errors import InputError, whole
 from cavity.model.experiment import Experiment
@@ -32,17 +30,14 @@ def source_clusters(network: Network, rows: Rows, sure: bool) -> tuple[int, int]
     A node surely susceptible at t cannot be one. If transmission is `sure`, nor can any node
     within t steps of it.
     """
-    spared = rows.where(rows.likelihood[:, 1:].sum(axis=1) == 0)
+    spared = rows.where(rows.surely_susceptible)
     earliest, (low, high, _) = np.zeros(network.nodes, int), network.edges
     np.maximum.at(earliest, spared.node, spared.time + 1)
     for _ in range(int(earliest.max()) if sure else 0):
         np.maximum.at(earliest, np.r_[low, high], earliest[np.r_[high, low]] - 1)
     possible = earliest == 0
-    inside = possible[low] & possible[high]
-    links = coo_array((np.ones(inside.sum()), (low[inside], high[inside])), (network.nodes,) * 2)
-    return connected_components(links, return_labels=False) - int(np.sum(~possible)), int(
-        possible.sum()
-    )
+    among_them = network.with_contacts(possible[network.i] & possible[network.j])
+    return among_them.components - int(np.sum(~possible)), int(possible.sum())
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from cavity.resources import require_memory
 from single_instance.bp.contacts import Contacts
 from single_instance.bp.fitting import node_recoveries
 from single_instance.bp.likelihood import likelihood_rows, match, unmatched_note
-from single_instance.bp.propagation import Propagation, bytes_needed
+from single_instance.bp.propagation import ContradictionError, Propagation, bytes_needed
 from single_instance.model import Model
 from single_instance.network import Network
 from single_instance.observations import Observations
@@ -60,18 +60,17 @@ class Cascades:
         )
         self.rows = likelihood_rows(self.observed, seen.time, seen.state, model, count * self.nodes)
         # Two nodes that were both still susceptible at the horizon never tested their edge.
-        sure = (self.rows.time == model.horizon) & ~self.rows.likelihood[:, 1:].any(axis=1)
+        sure = (self.rows.time == model.horizon) & self.rows.surely_susceptible
         spared = (
             np.bincount(self.rows.node[sure], minlength=count * self.nodes).reshape(count, -1) > 0
         )
         low, high, _ = self.candidates.edges
         self._cascade, self._edge = np.nonzero(~(spared[:, low] & spared[:, high]))
-        self._culprit = 0
         self.bp = self._build()
 
     def _name(self, node: int) -> str:
-        self._culprit, within = divmod(node, self.nodes)
-        return f"cascade {self.names[self._culprit]!r} at node {self.candidates.labels[within]!r}"
+        cascade, within = divmod(node, self.nodes)
+        return f"cascade {self.names[cascade]!r} at node {self.candidates.labels[within]!r}"
 
     def _build(self) -> Propagation:
         low, high = (
@@ -97,9 +96,11 @@ class Cascades:
                 for _ in range(self.model.horizon):
                     self.bp.sweep()
                 break
-            except ImpossibleError as error:
-                culprits.append(str(error).partition("around ")[2].partition("; if tests")[0])
-                self.rows = self.rows.where(self.rows.node // self.nodes != self._culprit)
+            except ContradictionError as error:
+                culprits.append(error.place)
+                self.rows = self.rows.where(
+                    self.rows.node // self.nodes != error.node // self.nodes
+                )
                 self.bp.reset()
         if culprits:
             more = ", and perhaps more" if len(culprits) == NAMED else ""

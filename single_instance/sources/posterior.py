@@ -10,13 +10,11 @@ An unknown age makes infection from outside as likely, at every step, as being a
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.special import logsumexp
 
 from cavity.errors import ImpossibleError
 from single_instance.bp.inference import Iteration, assume, prepare
-from single_instance.bp.propagation import Convergence, Propagation
+from single_instance.bp.propagation import ContradictionError, Convergence, Propagation
 from single_instance.model import per_node
 from single_instance.network import Network
 from single_instance.sources.problem import Problem, no_source
@@ -36,8 +34,7 @@ class Posterior(NamedTuple):
 
 
 def _is_forest(network: Network) -> bool:
-    links = coo_array((np.ones(network.pairs), network.edges[:2]), (network.nodes, network.nodes))
-    return network.pairs + connected_components(links, return_labels=False) == network.nodes
+    return network.pairs + network.components == network.nodes
 
 
 def source_posterior(
@@ -65,8 +62,8 @@ def source_posterior(
     bp.start()
     try:
         end = iteration.run(bp, progress)
-    except ImpossibleError as error:
-        raise (no_source(str(error).partition(";")[0]) if single else error) from None
+    except ContradictionError as error:
+        raise (no_source(error.cause) if single else error) from None
     found = bp.survey()
     chances = end.beliefs[:, 0, 0] + found.from_outside
     if problem.unknown_age and not end.converged:
