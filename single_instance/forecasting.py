@@ -7,7 +7,7 @@ import numpy as np
 
 from cavity.errors import InputError
 from cavity.kernels import vectors
-from cavity.model.parameters import geometric_periods
+from cavity.model.durations import geometric_table
 from cavity.resources import require_memory
 from single_instance.bp.contacts import Contacts
 from single_instance.bp.marginals import Marginals
@@ -24,7 +24,7 @@ def period_laws(network: Network, model: Model) -> list[tuple[int, np.ndarray]]:
     if model.mu is None:
         return [(periods[0], np.ones(network.nodes))]
     return list(
-        zip(periods, geometric_periods(model.recovery(network), model.horizon).T, strict=True)
+        zip(periods, geometric_table(model.recovery(network), model.horizon).T[1:], strict=True)
     )
 
 

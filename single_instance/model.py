@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from cavity.errors import InputError, probability, whole
-from cavity.model.parameters import MAX_HORIZON, Parameters
+from cavity.model.experiment import MAX_HORIZON
+from cavity.model.parameters import Parameters
 from single_instance.network import Network
 
 PerNode = float | Mapping[Hashable, float] | Sequence[float] | np.ndarray

@@ -6,9 +6,10 @@ import numpy as np
 
 from cavity.kernels.jit import inlined
 from cavity.kernels.lanes import Lanes, full_like, largest, load, maximum, store
-from cavity.kernels.laws import Law, Work, divided
+from cavity.kernels.laws import Law
 from cavity.kernels.node import PLAIN_DEGREE, cavity_totals
 from cavity.kernels.vectors import Vectors
+from cavity.kernels.work import Work, divided
 
 
 class LastStep(NamedTuple):

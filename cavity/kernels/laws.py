@@ -1,68 +1,49 @@
-"""The three forms of a message, one for each kind of dynamics (docs/method.md).
+"""The forms of a message, from the cheapest to the most general (docs/method.md).
 
-    law            serves                        vectors stored
-    Geometric      SI                            H, U
-    FixedPeriod    dSIR, infectivity profiles    H, U, Ĩ, Ñ
-    RandomPeriod   SIR                           H, E, Ĩ, Ñ    (the receiver expands E into U)
+    law            serves                           vectors stored
+    Geometric      SI                               H, U
+    FixedPeriod    one course without latency       H, U, Ĩ, Ñ
+    RandomPeriod   every period from 1 up, as SIR   H, E, Ĩ, Ñ    (the receiver expands E into U)
+    Tabulated      any table of courses             H, E, Ĩ, Ñ
 
 They share one set of methods, so node.py and both solvers are written once. A `rate` is the
-vector λ(s) of one direction of an edge, zero from step T on. The index g counts the infectious
-periods that the law allows.
+vector λ(s) of one direction of an edge, zero from step T on. The index g counts the courses.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cavity.kernels.jit import expose_methods, inlined
+from cavity.kernels.jit import expose_methods
 from cavity.kernels.lanes import (
     Lanes,
     following,
     full_like,
-    if_greater,
     load,
-    maximum,
     previous,
     scan_backward,
     scan_forward,
     store,
 )
+from cavity.kernels.tabulated import Tabulated
 from cavity.kernels.vectors import Vectors
-
-# Positive entries never fall below this and zeros stay zeros, so a vanishing normaliser means
-# impossible observations, never underflow.
-FLOOR = 1e-60
-
-
-class Work(NamedTuple):
-    """One thread's scratch space for one node at a time."""
-
-    at: np.ndarray  # where each neighbour's H, U₀, U₁, … start in the inbox
-    expanded: Vectors  # the inbox of a RandomPeriod law
-    delays: Vectors  # two tables of a(s), h(s)
-    w: Vectors  # [g]: prior times likelihood
-    cavity: Vectors  # [g]: I, N, scale
-    belief: Vectors  # [g]
-    products: Vectors  # [neighbour, g]: U, H, scale
-
-
-@inlined
-def floored(x: Lanes) -> Lanes:
-    return if_greater(x, 0.0, maximum(x, FLOOR), 0.0)
-
-
-@inlined
-def divided(x: Lanes, y: Lanes) -> Lanes:
-    """x/y, and 0 where y is 0."""
-    return if_greater(y, 0.0, x / y, 0.0)
+from cavity.kernels.work import Work, counted, divided, floored
 
 
 class Geometric(NamedTuple):
-    ends: Vectors  # the mask of t = 0 and T+1, then that of 0 < t ≤ T
+    ends: Vectors  # three masks: t = 0 or T+1; 0 < t ≤ T; t = T+1
 
     def periods(self) -> int:
-        """The number of infectious periods."""
+        """The number of courses."""
         return 1
+
+    def expands(self) -> bool:
+        """Whether `receive` needs the delays towards the sender. If so, `back` is never read."""
+        return False
+
+    def summaries(self) -> int:
+        """How many of infections, recoveries, onsets and immunity it takes to tell the states."""
+        return 2
 
     def receive(self, rows: Vectors, at: int, delays: Any, work: Work, k: int) -> None:
         """Make the message at rows[at] that of neighbour k; `delays` lead towards it."""
@@ -92,8 +73,20 @@ class Geometric(NamedTuple):
         """H of a sender with infection times I and no observations."""
         return previous(out * scan_forward(I, previous(1.0 - out)))
 
+    def infections(self, work: Work) -> Lanes:
+        """The law of the infection time under work.belief. For the immune it is T+1."""
+        return load(work.belief, 0)
+
     def recoveries(self, work: Work) -> Lanes:
-        """The law of the recovery time under work.belief."""
+        """Likewise of the time of recovery from an infection, up to T."""
+        return full_like(load(work.belief, 0), 0.0)
+
+    def onsets(self, work: Work) -> Lanes:
+        """Likewise of the time at which the latency ends."""
+        return self.infections(work)
+
+    def immunity(self, work: Work) -> Lanes:
+        """The probability of being immune from the start, at t = 0."""
         return full_like(load(work.belief, 0), 0.0)
 
     def failures(
@@ -114,10 +107,24 @@ class _Periods(NamedTuple):
     ends: Vectors
     infectivity: np.ndarray  # the factor on λ at each age, up to the longest period
     survival: np.ndarray  # the probability of still being infectious at each age
-    toll: np.ndarray  # what a failure at each age counts for in learning λ
+
+    def summaries(self) -> int:
+        return 2
+
+    def onsets(self, work: Work) -> Lanes:
+        return self.infections(work)
+
+    def immunity(self, work: Work) -> Lanes:
+        return full_like(load(work.belief, 0), 0.0)
 
     def size(self) -> int:
         return 4
+
+    def infections(self, work: Work) -> Lanes:
+        times = load(work.belief, 0)
+        for g in range(1, self.periods()):
+            times += load(work.belief, g)
+        return times
 
     def delays(self, rate: Lanes, work: Work, slot: int) -> int:
         """Fill a(s) and h(s), as vectors over the sender's infection time."""
@@ -164,10 +171,12 @@ class _Periods(NamedTuple):
         failed = reached = weighted = full_like(I, 0.0)
         for s in range(1, len(self.infectivity) + 1):
             I, N, later = following(I), following(N), following(later)
-            reached += load(work.delays, out + 2 * s + 1) * failed * (I + N)
-            failed += tries * self.toll[s - 1]
+            a, h = load(work.delays, out + 2 * s), load(work.delays, out + 2 * s + 1)
+            reached += h * failed * (I + N)
+            before = load(work.delays, out + 2 * s - 2)
+            failed += counted(tries, self.infectivity[s - 1], before, h, a)
             tries = following(tries)
-            missed = load(work.delays, out + 2 * s) * failed
+            missed = a * failed
             reached += missed * I
             if s >= shortest:
                 weighted += load(work.cavity, 3 * (s - shortest)) * (reached + missed * later)
@@ -178,6 +187,9 @@ class _Periods(NamedTuple):
 
 
 class FixedPeriod(_Periods):
+    def expands(self) -> bool:
+        return False
+
     def periods(self) -> int:
         return 1
 
@@ -210,6 +222,9 @@ class FixedPeriod(_Periods):
 
 
 class RandomPeriod(_Periods):
+    def expands(self) -> bool:
+        return True
+
     def periods(self) -> int:
         return len(self.infectivity)
 
@@ -242,6 +257,6 @@ class RandomPeriod(_Periods):
         store(rows, at + 3, floored(N * (1.0 / z)))
 
 
-Law = Geometric | FixedPeriod | RandomPeriod
+Law = Geometric | FixedPeriod | RandomPeriod | Tabulated
 
-expose_methods(Geometric, FixedPeriod, RandomPeriod)
+expose_methods(Geometric, FixedPeriod, RandomPeriod, Tabulated)

@@ -145,11 +145,8 @@ def leave_out(
 
 @inlined
 def infection_times(law: Law, work: Work) -> Lanes:
-    """The belief, summed over infectious periods."""
-    belief = load(work.belief, 0)
-    for g in range(1, law.periods()):
-        belief += load(work.belief, g)
-    return belief
+    """The belief, summed over courses."""
+    return law.infections(work)
 
 
 @inlined
@@ -163,7 +160,7 @@ def leave_out_outside(law: Law, work: Work, degree: int, needy: Lanes) -> tuple[
 
 @inlined
 def cavity_totals(law: Law, work: Work) -> tuple[Lanes, Lanes]:
-    """I and N of work.cavity, summed over infectious periods."""
+    """I and N of work.cavity, summed over courses."""
     I, N = load(work.cavity, 0), load(work.cavity, 1)
     for g in range(1, law.periods()):
         I += load(work.cavity, 3 * g)

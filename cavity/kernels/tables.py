@@ -1,31 +1,89 @@
 """Turning a model into the arguments that the shared kernels take."""
 
+from typing import Any, Protocol
+
 import numpy as np
 
 from cavity.kernels import vectors
 from cavity.kernels.counts import LastStep
-from cavity.kernels.laws import FixedPeriod, Geometric, Law, RandomPeriod, Work
-from cavity.model.parameters import Parameters
+from cavity.kernels.laws import FixedPeriod, Geometric, Law, RandomPeriod
+from cavity.kernels.tabulated import Tabulated
+from cavity.kernels.work import Work
+from cavity.model.courses import Courses
+from cavity.model.disease import Disease
+from cavity.model.durations import tails
 
 
-def message_law(model: Parameters, horizon: int) -> Law:
-    """The cheapest form of message that serves these dynamics."""
-    inner = np.pad(np.ones(horizon), 1)
-    ends = vectors.pack(np.stack([1 - inner, inner]), horizon)
-    if not model.recovers and model.infectivity is None:
-        return Geometric(ends)
-    factors = model.age_factors(horizon)
-    # A factor φ < 1 is a trial that takes place with probability φ; this is that, given failure.
-    failing = 1 - model.lam * factors
-    toll = np.divide(factors * (1 - model.lam), failing, out=factors.copy(), where=failing > 0)
-    kind = FixedPeriod if model.mu is None else RandomPeriod
-    return kind(ends, factors, model.survival(horizon), toll)
+class HasDisease(Protocol):
+    @property
+    def disease(self) -> Disease: ...
+
+
+def message_law(model: HasDisease, horizon: int) -> Law:
+    """The cheapest form of message that serves this model's disease."""
+    disease, t = model.disease, np.arange(horizon + 2)
+    courses, inner = disease.courses(horizon), (t > 0) & (t <= horizon)
+    ends = vectors.pack(np.array([~inner, inner, t > horizon]), horizon)
+    # Only the population sends messages without observations, and its nodes are all alike.
+    alike = not any(isinstance(each, np.ndarray) for each in (disease.mu, disease.immune))
+    chances = disease.chances(horizon, immune=0.0) if alike else None
+    longest = int(courses.period[-1])
+    if not (courses.group.any() or courses.latency.any()) and courses.period[0]:
+        factors = courses.factors[0, :longest].copy()
+        if not (disease.recovers or disease.infectivity or disease.mixture):
+            return Geometric(ends)
+        if len(courses) == 1:
+            return FixedPeriod(ends, factors, np.ones(longest))
+        if len(courses) == longest:
+            survival = np.zeros(0) if chances is None else tails(chances).copy()
+            return RandomPeriod(ends, factors, survival)
+    return _tabulated(ends, courses, chances)
+
+
+def _tabulated(ends: vectors.Vectors, courses: Courses, chances: np.ndarray | None) -> Tabulated:
+    group, latency, period = courses.group, courses.latency, courses.period
+    begins_run = np.r_[True, (np.diff(group) != 0) | (np.diff(latency) != 0)]
+    # Ages after the last that can transmit need no step, but every run has one step at least.
+    ages = np.arange(courses.horizon + 1)
+    useful = np.max((courses.factors > 0) * (ages + 1), axis=1)[group]
+    reached = np.minimum(period, useful)
+    before = np.where(begins_run, 0, np.roll(reached, 1))
+    idle = begins_run & (reached == 0)
+    steps = np.r_[0, np.cumsum(reached - before + idle)]
+    owner = np.repeat(np.arange(len(courses)), np.diff(steps))
+    age = np.arange(steps[-1]) - steps[owner] + before[owner]
+    survival = np.zeros(0)
+    if chances is not None:
+        runs = np.split(chances, np.flatnonzero(begins_run)[1:])
+        survival = np.concatenate([tails(run) for run in runs])[owner]
+    infectable = ~courses.immune
+    return Tabulated(
+        ends,
+        max(1, int(np.max(latency + period))),
+        bool(courses.has_immune or latency.any()),
+        begins_run,
+        steps.astype(np.uint32),
+        latency[infectable].astype(np.uint32),
+        (latency + period)[infectable].astype(np.uint32),
+        np.where(idle[owner], 1, latency[owner] + age + 1).astype(np.uint32),
+        courses.factors[group[owner], age] * ~idle[owner],
+        survival,
+    )
 
 
 def _work_sizes(law: Law, horizon: int, degree: int) -> list[int]:
-    periods = law.periods()
-    expanded = degree * (periods + 1) if periods > 1 else 0
-    return [expanded, 4 * (horizon + 2), periods, 3 * periods, periods, 3 * periods * (degree + 1)]
+    """In the order of the fields of Work."""
+    courses = law.periods()
+    expanded = degree * (courses + 1) if law.expands() else 0
+    delays, lagged = 4 * (horizon + 2), 0
+    if isinstance(law, Tabulated):
+        delays, lagged = 4 * len(law.lag), 4 * (law.longest + 1)
+    return [expanded, delays, lagged, courses, 3 * courses, courses, 3 * courses * (degree + 1)]
+
+
+def layout(law: Law, horizon: int) -> tuple[Any, ...]:
+    """Laws with equal layouts can take over each other's messages and scratch space."""
+    return type(law), law.summaries(), *_work_sizes(law, horizon, 1)
 
 
 def work_space(law: Law, horizon: int, degree: int) -> Work:

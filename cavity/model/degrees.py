@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cavity.errors import InputError, positive, probability, whole
+from cavity.model.durations import number_text
 
 MAX_DEGREE = 100_000
 _FORMS = "rr:3, er:3, fat:MEAN,MIN,MAX or degrees:1=0.5,4=0.5"
@@ -44,7 +45,7 @@ class DegreeLaw:
         degrees = np.arange(whole("the largest degree", int(mean + spread), 0, MAX_DEGREE) + 1)
         log_weights = degrees * math.log(mean) - np.cumsum(np.log(np.maximum(degrees, 1)))
         weights = np.exp(log_weights - log_weights.max())
-        return cls(f"er:{_plain(mean)}", weights / weights.sum())
+        return cls(f"er:{number_text(mean)}", weights / weights.sum())
 
     @classmethod
     def fat_tailed(cls, mean: float, least: float, most: float) -> "DegreeLaw":
@@ -61,7 +62,7 @@ class DegreeLaw:
             too_low = np.average(degrees, weights=weights) < mean
             low, high = (middle, high) if too_low else (low, middle)
         table = np.concatenate([np.zeros(least), weights / weights.sum()])
-        return cls(f"fat:{_plain(mean)},{least},{most}", table)
+        return cls(f"fat:{number_text(mean)},{least},{most}", table)
 
     @classmethod
     def table(cls, fractions: Mapping[int, float]) -> "DegreeLaw":
@@ -73,7 +74,9 @@ class DegreeLaw:
         if abs(sum(checked.values()) - 1) > 2e-3:
             raise InputError(f"the fractions sum to {sum(checked.values()):g}, not 1")
         weights = np.bincount(list(checked), list(checked.values()))
-        listed = ",".join(f"{degree}={_plain(fraction)}" for degree, fraction in checked.items())
+        listed = ",".join(
+            f"{degree}={number_text(fraction)}" for degree, fraction in checked.items()
+        )
         return cls(f"degrees:{listed}", np.trim_zeros(weights / weights.sum(), "b"))
 
     @property
@@ -91,14 +94,10 @@ class DegreeLaw:
         kind, _, arguments = self.spec.partition(":")
         if kind == "degrees":
             raise InputError("a table of degrees has no mean degree to vary")
-        return self.parse(f"{kind}:{','.join([_plain(mean), *arguments.split(',')[1:]])}")
+        return self.parse(f"{kind}:{','.join([number_text(mean), *arguments.split(',')[1:]])}")
 
     def __str__(self) -> str:
         return self.spec
-
-
-def _plain(number: float) -> str:
-    return repr(float(number)).removesuffix(".0")
 
 
 def _parse_table(entries: list[str]) -> DegreeLaw:

@@ -6,18 +6,26 @@ from dataclasses import dataclass
 from typing import Any
 
 from cavity.errors import InputError, one_of, probability, whole
+from cavity.model.assays import KINDS, Assay
+from cavity.model.coins import MEANS, canonical, learned_names, require_learnable
+from cavity.model.courses import RECOVERED
 from cavity.model.degrees import DegreeLaw
-from cavity.model.parameters import MAX_HORIZON, Parameters
-from cavity.model.testing import READINGS, Testing
+from cavity.model.durations import Duration, DurationLike
+from cavity.model.groups import MixtureLike, Profile
+from cavity.model.parameters import Parameters
+from cavity.model.testing import Testing, round_times, time_range
 
+MAX_HORIZON = 126
 LEARNABLE = ("gamma", "lam", "mu", "false_rate", "symptomatic")
-ASSUMABLE = (*LEARNABLE, "delta", "dilution", "infectivity")
-NUMERIC = ("degree", "horizon", "test_time", "sensors", *ASSUMABLE[:-1])
-
-
-def canonical(name: str) -> str:
-    """Names may be spelled as options (false-rate) or as in Python (false_rate)."""
-    return str(name).strip().replace("-", "_")
+_MEANS = {f"{name}_mean": name for name in MEANS}
+_PARAMETERS = tuple(each.name for each in dataclasses.fields(Parameters))
+ASSUMABLE = (*_PARAMETERS, *_MEANS)
+NUMERIC = (
+    *("degree", "horizon", "test_time", "sensors"),
+    *(name for name in ASSUMABLE if name not in ("infectivity", "mixture")),
+)
+# `to_dict` leaves these out while they are unset, so that a stored scan still matches its command.
+_OPTIONAL = ("latency", "period", "mixture", "immune", "sensitivity", "specificity", "rounds")
 
 
 @dataclass(frozen=True, init=False)
@@ -27,16 +35,29 @@ class Experiment:
     graph: a DegreeLaw, or its text: "rr:3", "er:3", "fat:3,1,50", "degrees:1=0.5,4=0.5".
     horizon: T. States exist at times 0..T.
     gamma, lam: the probability of being a source, and of transmitting in one step.
-    mu, delta: the SIR recovery probability, or the dSIR infectious period. Neither means SI.
-    infectivity: factors on lam at ages 0, 1, … since infection; 0 beyond the last.
+    latency, period: how long a node is exposed, and then infectious. Each is a number of steps,
+        a mapping {steps: probability}, "table:2=0.3,4=0.7", "geometric:MEAN", "gamma:MEAN,SD"
+        or "lognormal:MEAN,SD". By default there is no latency and no recovery (SI).
+    mu, delta: shorthands for the period: a probability of recovering at each step, or its length.
+    infectivity: factors on lam at ages 0, 1, … from the end of the latency, and 0 beyond the
+        last; or a shape, "gamma:MEAN,SD" or "lognormal:MEAN,SD", whose peak is 1.
+    mixture: groups that take another course, as [{"share": 0.3, "strength": 0.33}] or
+        "share=0.3 strength=0.33". The other keys are latency, period, infectivity and symptoms.
+    immune: the probability of being immune from the start. gamma applies to the others.
     dilution: the fraction of nodes not tested at random.
     test_time: a time, or an inclusive range as (2, 6) or "2..6". The default is T.
-    test: "ever" (S or not), "active" (I or not) or "state" (S, I or R).
+    rounds: times such as (3, 5, 7), at each of which every node can be tested.
+    test: "ever" (S or not), "active" (I or not) or "state" (S, E, I or R).
     false_rate: the probability of a wrong result.
+    sensitivity, specificity: of a test with two results; by default 1 − false_rate.
     symptomatic: the probability that an infected node is tested for its symptoms.
     sensors: the fraction of nodes that reveal their infection time.
     assume: values to infer with in place of the planted ones, as {"lam": 0.3}.
     learn: parameters to learn, starting from the assumed values.
+
+    >>> seir = Experiment(gamma=0.1, lam=0.3, latency=2, period={2: 0.3, 4: 0.7})
+    >>> seir.period
+    'table:2=0.3,4=0.7'
     """
 
     graph: DegreeLaw
@@ -45,7 +66,7 @@ class Experiment:
     lam: float
     mu: float | None
     delta: int | None
-    infectivity: tuple[float, ...] | None
+    infectivity: Profile | None
     dilution: float
     test_time: tuple[int, int] | None
     test: str
@@ -54,6 +75,13 @@ class Experiment:
     sensors: float
     assume: tuple[tuple[str, Any], ...]
     learn: tuple[str, ...]
+    latency: str | None
+    period: str | None
+    mixture: str | None
+    immune: float
+    sensitivity: float | None
+    specificity: float | None
+    rounds: tuple[int, ...] | None
 
     def __init__(
         self,
@@ -64,19 +92,26 @@ class Experiment:
         lam: float,
         mu: float | None = None,
         delta: int | None = None,
-        infectivity: Sequence[float] | None = None,
+        latency: DurationLike | None = None,
+        period: DurationLike | None = None,
+        infectivity: Sequence[float] | str | None = None,
+        mixture: MixtureLike | None = None,
+        immune: float = 0.0,
         dilution: float = 0.0,
         test_time: int | str | Sequence[int] | None = None,
+        rounds: int | str | Sequence[int] | None = None,
         test: str = "ever",
         false_rate: float = 0.0,
+        sensitivity: float | None = None,
+        specificity: float | None = None,
         symptomatic: float = 0.0,
         sensors: float = 0.0,
         assume: Mapping[str, Any] | Sequence[tuple[str, Any]] = (),
         learn: str | Sequence[str] = (),
     ) -> None:
+        given = locals()
         horizon = whole("horizon", horizon, 1, MAX_HORIZON)
-        profile: Any = infectivity
-        planted = Parameters(gamma, lam, mu, delta, profile, dilution, false_rate, symptomatic)
+        planted = Parameters(**{name: given[name] for name in _PARAMETERS})
         if isinstance(assume, str):
             raise InputError(f'assume must be a mapping such as {{"lam": 0.3}}, not {assume!r}')
         overrides = {
@@ -84,29 +119,29 @@ class Experiment:
             for name, value in dict(assume).items()
         }
         assumed = _override(planted, overrides)
-        names = {
-            canonical(name) for name in (learn.split(",") if isinstance(learn, str) else learn)
-        }
-        for name in names:
-            one_of("a learned parameter", name, LEARNABLE)
+        assumed_names = sorted({_MEANS.get(name, name) for name in overrides})
         self.__dict__.update(
-            dataclasses.asdict(planted),
+            vars(planted),
             graph=graph if isinstance(graph, DegreeLaw) else DegreeLaw.parse(graph),
             horizon=horizon,
-            test_time=_time_range(test_time, horizon),
-            test=one_of("test", test, READINGS),
+            test_time=time_range(test_time, horizon),
+            rounds=round_times(rounds, test_time, horizon),
+            test=one_of("test", test, KINDS),
             sensors=probability("sensors", sensors),
-            assume=tuple((name, getattr(assumed, name)) for name in sorted(overrides)),
-            learn=tuple(name for name in LEARNABLE if name in names),
+            assume=tuple((name, getattr(assumed, name)) for name in assumed_names),
+            learn=learned_names(learn, LEARNABLE),
         )
-        if "mu" in self.learn and assumed.mu is None:
-            raise InputError("cannot learn mu: the model has no random recovery; give mu a value")
+        require_learnable(assumed, self.learn)
+        results = self.testing.assay.results
+        for each in (planted, assumed):
+            each.disease.courses(horizon)  # refuses too many
+            each.accuracy.require_two_valued(results)
         if "dilution" in overrides and not self.testing.biased:
             raise InputError("an assumed dilution has no effect unless symptomatic is positive")
 
     @property
     def planted(self) -> Parameters:
-        return Parameters(*(getattr(self, each.name) for each in dataclasses.fields(Parameters)))
+        return Parameters(*(getattr(self, name) for name in _PARAMETERS))
 
     @property
     def assumed(self) -> Parameters:
@@ -124,14 +159,17 @@ class Experiment:
     def testing(self) -> Testing:
         first, last = self.test_time or (self.horizon, self.horizon)
         models = (self.planted, self.assumed)
-        # Where nobody can recover, a wrong result is never "R".
-        has_recovered = "mu" in self.learn or any(each.mu or each.delta for each in models)
-        readings = READINGS[self.test if has_recovered else "ever"]
+        states = {state for each in models for state in each.disease.states}
+        states |= {RECOVERED} if {"mu", "immune"} & set(self.learn) else set()
         biased = "symptomatic" in self.learn or any(each.symptomatic for each in models)
-        return Testing(self.horizon, range(first, last + 1), readings, biased)
+        times = self.rounds or range(first, last + 1)
+        return Testing(self.horizon, times, Assay.of(self.test, states), biased, bool(self.rounds))
 
     def replace(self, changes: Mapping[str, Any] | None = None, **named: Any) -> "Experiment":
-        """A copy with some fields changed. "assume.lam" and "degree" (the mean) work as names."""
+        """A copy with some fields changed.
+
+        "assume.lam" works as a name, as do the means "degree", "latency_mean" and "period_mean".
+        """
         fields = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
         for name, value in {**(changes or {}), **named}.items():
             name = canonical(name)
@@ -139,6 +177,8 @@ class Experiment:
                 fields["assume"] = {**dict(fields["assume"]), name.removeprefix("assume."): value}
             elif name == "degree":
                 fields["graph"] = self.graph.with_mean(value)
+            elif name in _MEANS:
+                fields[_MEANS[name]] = _with_mean(_MEANS[name], fields[_MEANS[name]], value)
             else:
                 fields[one_of("a field of an experiment", name, fields)] = value
         return Experiment(**fields)
@@ -146,34 +186,35 @@ class Experiment:
     def to_dict(self) -> dict[str, Any]:
         """Plain values, from which Experiment(**values) rebuilds it."""
         fields = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
+        for name in _OPTIONAL:
+            if fields[name] is None or (name == "immune" and not self.immune):
+                del fields[name]
         return {**fields, "graph": self.graph.spec, "assume": dict(self.assume)}
 
 
-def _override(planted: Parameters, overrides: Mapping[str, Any]) -> Parameters:
-    # An assumed kind of recovery takes the place of the planted one.
-    recovery: dict[str, Any] = (
-        {"mu": None, "delta": None} if {"mu", "delta"} & set(overrides) else {}
-    )
+def _with_mean(name: str, law: Any, mean: float) -> str:
+    if law is None:
+        raise InputError(f"{name}_mean needs a {name} law, such as gamma:5,2")
     try:
-        return dataclasses.replace(planted, **{**recovery, **overrides})
+        return Duration.parse(name, law).with_mean(mean).spec
+    except InputError as error:
+        raise InputError(f"{name}_mean: {error}") from None
+
+
+def _override(planted: Parameters, overrides: Mapping[str, Any]) -> Parameters:
+    # An assumed kind of recovery, or of error, takes the place of the planted one.
+    changes: dict[str, Any] = {}
+    if {"mu", "delta", "period"} & set(overrides):
+        changes |= {"mu": None, "delta": None, "period": None}
+    if "false_rate" in overrides:
+        changes |= {"sensitivity": None, "specificity": None}
+    elif {"sensitivity", "specificity"} <= {*overrides, *planted.accuracy.given}:
+        changes["false_rate"] = 0.0
+    fields = {**vars(planted), **changes, **overrides}
+    try:
+        for mean, name in _MEANS.items():
+            if mean in fields:
+                fields[name] = _with_mean(name, fields[name], fields.pop(mean))
+        return Parameters(**fields)
     except InputError as error:
         raise InputError(f"assumed {error}") from None
-
-
-def _time_range(given: Any, horizon: int) -> tuple[int, int] | None:
-    if given is None:
-        return None
-    try:
-        if isinstance(given, str):
-            ends = [int(end) for end in given.split("..")]
-        else:
-            ends = list(given) if isinstance(given, tuple | list) else [given]
-        first, last = ends * 2 if len(ends) == 1 else ends
-    except ValueError:
-        raise InputError(f"test-time {given!r} is malformed; write 4, or 2..6") from None
-    first, last = whole("test-time", first, 0), whole("test-time", last, 0)
-    if first > last:
-        raise InputError(f"the test-time range {first}..{last} is empty")
-    if last > horizon:
-        raise InputError(f"test-time {last} is past the horizon {horizon}")
-    return first, last

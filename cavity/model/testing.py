@@ -1,20 +1,21 @@
-"""The testing protocol of an ensemble, as tables.
+"""Who is tested and when, as tables.
 
-Every node has a test time. It is tested then at random, or because it has been infected and is
-symptomatic. An *outcome* is that time with a result or with "untested". A *pattern* is the
-disorder that, with the node's true times, fixes its outcome.
+A node has one occasion for a test, or one in each round. It is tested then at random, or because
+it has been infected and has symptoms. An *outcome* is an occasion's time with a result or with
+"untested". A *pattern* is the disorder that, with the node's true course, fixes that outcome.
 """
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from cavity.errors import InputError, whole
+from cavity.model.assays import Assay, Trials
+from cavity.model.courses import HAS_SYMPTOMS, STATE_OF, Courses
 from cavity.model.parameters import Parameters
-
-# What each kind of test reads for the states S, I and R.
-READINGS = {"ever": (0, 1, 1), "active": (0, 1, 0), "state": (0, 1, 2)}
-AT_RANDOM, IF_INFECTED, NEVER = range(3)
 
 
 def states_at(time: np.ndarray, t: np.ndarray, period: np.ndarray) -> np.ndarray:
@@ -22,76 +23,159 @@ def states_at(time: np.ndarray, t: np.ndarray, period: np.ndarray) -> np.ndarray
     return (t <= time).astype(np.int8) + (t + period <= time)
 
 
+def chance_untested(dilution: float, symptomatic: float) -> np.ndarray:
+    """For each condition, the probability of going without a test on one occasion."""
+    return dilution * (1 - symptomatic * HAS_SYMPTOMS)
+
+
+def symptom_trials(
+    tested: np.ndarray, dilution: float, symptomatic: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """[occasion, condition]: expected successes and trials of `symptomatic`."""
+    caught = 1 - dilution * (1 - symptomatic)
+    by_symptoms = symptomatic / caught if caught else 0.0
+    return np.outer(by_symptoms * tested, HAS_SYMPTOMS), np.outer(
+        np.ones(len(tested)), HAS_SYMPTOMS
+    )
+
+
 @dataclass(frozen=True)
 class Testing:
     horizon: int
-    times: range
-    readings: tuple[int, ...]
+    times: Sequence[int]
+    assay: Assay
     biased: bool  # whether being tested is itself evidence
+    in_rounds: bool = False  # every time is an occasion, and not one drawn from among them
+
+    @property
+    def readings(self) -> tuple[int, ...]:
+        return self.assay.readings
 
     @property
     def results(self) -> int:
-        return max(self.readings) + 1
+        return self.assay.count
+
+    @property
+    def occasions(self) -> int:
+        return len(self.times) if self.in_rounds else 1
 
     @property
     def observed(self) -> np.ndarray:
         """For each outcome, whether a test took place."""
         return np.tile(np.arange(self.results + 1) < self.results, len(self.times))
 
-    def _states(self, periods: np.ndarray) -> np.ndarray:
-        """[test time, period, t]"""
-        times = np.array(self.times)[:, None, None]
-        return states_at(times, np.arange(self.horizon + 2), periods[:, None])
+    def _conditions(self, courses: Courses) -> np.ndarray:
+        """[test time, course, t]"""
+        return np.array([courses.conditions_at(time) for time in self.times])
 
-    def patterns(self, planted: Parameters) -> tuple[np.ndarray, np.ndarray]:
-        """The probability of each pattern, and its outcomes [pattern, period, τ]."""
-        dilution, symptomatic, f = planted.dilution, planted.symptomatic, planted.false_rate
-        selections = (1 - dilution, dilution * symptomatic, dilution * (1 - symptomatic))
-        slips = [1 - f] + [f / (self.results - 1)] * (self.results - 1)
-        states = self._states(np.arange(self.horizon + 2))
+    def _slips(self, planted: Parameters) -> list[tuple[float, np.ndarray]]:
+        """The ways in which a test can go: each one's probability, and its result in each state.
+
+        One uniform number decides for all states, so that most patterns have no error in any.
+        """
+        shown = (np.arange(self.results)[:, None] + self.readings) % self.results
+        matrix = planted.accuracy.likelihood(self.assay.results)
+        # Summed from the last slip back, so that a tiny error rate keeps its digits.
+        beyond = np.cumsum(np.take_along_axis(matrix, shown, axis=0)[:0:-1], axis=0)
+        cuts = np.unique(np.r_[0.0, beyond.clip(0, 1).ravel(), 1.0])[::-1]
+        return [
+            (high - low, shown[np.sum(beyond > low, axis=0), np.arange(4)])
+            for high, low in itertools.pairwise(cuts)
+        ]
+
+    def patterns(
+        self, planted: Parameters, courses: Courses | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The probability of each pattern, and its outcomes [pattern, course, τ].
+
+        Each test time has the same number of patterns, and the times come in order.
+        Without `courses`, the second axis is the infectious period, 0..T+1.
+        """
+        if courses is None:
+            steps = np.arange(self.horizon + 2)
+            factors = np.ones((1, self.horizon + 1))
+            courses = Courses(self.horizon, 0 * steps, 0 * steps, steps, steps >= 0, factors, False)
+        dilution, symptomatic = planted.dilution, planted.symptomatic
+        selections = (
+            (1 - dilution, True),
+            (dilution * symptomatic, HAS_SYMPTOMS),
+            (dilution * (1 - symptomatic), False),
+        )
         chances, outcomes = [], []
-        for when, (selection, selected), (slip, slipped) in itertools.product(
-            range(len(self.times)), enumerate(selections), enumerate(slips)
+        for (when, conditions), (selected, tested), (slipped, result) in itertools.product(
+            enumerate(self._conditions(courses)), selections, self._slips(planted)
         ):
             if selected * slipped > 0:
-                tested = states[when] > 0 if selection == IF_INFECTED else selection == AT_RANDOM
-                result = (np.array(self.readings)[states[when]] + slip) % self.results
+                shown = np.where(tested, result[STATE_OF], self.results).astype(np.int16)
                 chances.append(selected * slipped / len(self.times))
-                outcomes.append(when * (self.results + 1) + np.where(tested, result, self.results))
+                outcomes.append(when * (self.results + 1) + shown[conditions])
         return np.array(chances), np.array(outcomes, np.int16)
 
-    def _facts(self) -> list[np.ndarray]:
-        """Whether the node is tested, infected and misread, each [result or untested, state]."""
-        shown = np.arange(self.results + 1)[:, None]
-        tested = shown < self.results
-        return list(
-            np.broadcast_arrays(tested, np.arange(3) > 0, tested & (self.readings != shown))
-        )
-
     def state_likelihood(self, assumed: Parameters) -> np.ndarray:
-        """P(result or untested | state)."""
-        tested, infected, misread = self._facts()
-        f = assumed.false_rate
-        likelihood = np.where(misread, f / (self.results - 1), np.where(tested, 1 - f, 1.0))
-        if self.biased:
-            missed = assumed.dilution * (1 - assumed.symptomatic * infected)
-            likelihood *= np.where(tested, 1 - missed, missed)
-        return likelihood
+        """P(result or untested | condition)."""
+        matrix = assumed.accuracy.likelihood(self.assay.results)[:, STATE_OF]
+        if not self.biased:
+            return np.vstack([matrix, np.ones(len(STATE_OF))])
+        missed = chance_untested(assumed.dilution, assumed.symptomatic)
+        return np.vstack([matrix * (1 - missed), missed])
 
-    def state_trials(self, assumed: Parameters) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    def state_trials(self, assumed: Parameters) -> Trials:
         """Expected successes and trials of the protocol's parameters, laid out likewise."""
-        tested, infected, misread = self._facts()
-        caught = 1 - assumed.dilution * (1 - assumed.symptomatic)
-        by_symptoms = assumed.symptomatic / caught if caught else 0.0
+
+        def widened(table: np.ndarray) -> np.ndarray:
+            return np.pad(table[:, STATE_OF], [(0, 1), (0, 0)])
+
+        of_results = assumed.accuracy.trials(self.assay.results)
+        tested = self.observed[: self.results + 1]
         return {
-            "false_rate": (misread * 1.0, tested * 1.0),
-            "symptomatic": (by_symptoms * (tested & infected), infected * 1.0),
+            **{name: (widened(won), widened(tried)) for name, (won, tried) in of_results.items()},
+            "symptomatic": symptom_trials(tested, assumed.dilution, assumed.symptomatic),
         }
 
     def by_trajectory(self, table: np.ndarray, assumed: Parameters) -> np.ndarray:
-        """Such a table as [outcome, period, t]."""
-        states = self._states(assumed.periods(self.horizon))
-        return table[:, states].swapaxes(0, 1).reshape(-1, *states.shape[1:])
+        """Such a table as [outcome, course, t]."""
+        conditions = self._conditions(assumed.disease.courses(self.horizon))
+        return table[:, conditions].swapaxes(0, 1).reshape(-1, *conditions.shape[1:])
 
     def likelihood(self, assumed: Parameters) -> np.ndarray:
         return self.by_trajectory(self.state_likelihood(assumed), assumed)
+
+
+def time_range(given: Any, horizon: int) -> tuple[int, int] | None:
+    """The ends of `test_time`."""
+    if given is None:
+        return None
+    try:
+        if isinstance(given, str):
+            ends = [int(end) for end in given.split("..")]
+        else:
+            ends = list(given) if isinstance(given, tuple | list) else [given]
+        first, last = ends * 2 if len(ends) == 1 else ends
+    except ValueError:
+        raise InputError(f"test-time {given!r} is malformed; write 4, or 2..6") from None
+    first, last = whole("test-time", first, 0), whole("test-time", last, 0)
+    if first > last:
+        raise InputError(f"the test-time range {first}..{last} is empty")
+    if last > horizon:
+        raise InputError(f"test-time {last} is past the horizon {horizon}")
+    return first, last
+
+
+def round_times(given: Any, test_time: Any, horizon: int) -> tuple[int, ...] | None:
+    """The times of `rounds`, in order."""
+    if given is None:
+        return None
+    if test_time is not None:
+        raise InputError("rounds and test_time exclude each other: each says when tests take place")
+    try:
+        listed = map(int, given.split(",")) if isinstance(given, str) else np.ravel(given).tolist()
+        times = sorted(whole("the time of a round", time, 0) for time in list(listed))
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(f"rounds {given!r} is malformed; write 3,5,7") from None
+    if not times or len(set(times)) < len(times):
+        raise InputError(f"rounds {given!r} must list at least one time, and none twice")
+    if times[-1] > horizon:
+        raise InputError(f"the round at time {times[-1]} is past the horizon {horizon}")
+    return tuple(times)

@@ -1,37 +1,47 @@
-"""A node's own factor w(t, g), and the tables whose expectations give energy and learning."""
+"""A node's own factor w(t, course), and the tables whose expectations give energy and learning."""
 
 import numpy as np
 
+from cavity.errors import InputError
 from cavity.kernels.sums import TALLIED
-from cavity.model.parameters import Parameters, recovery_trials
+from cavity.model.coins import trials_of_courses
+from cavity.model.parameters import Parameters
 from cavity.model.testing import Testing
 
 
-def source_prior(gamma: float, horizon: int) -> np.ndarray:
-    return np.where(np.arange(horizon + 2) == 0, gamma, 1 - gamma)
+def surprise(chance: np.ndarray) -> np.ndarray:
+    """−ln of a probability; 0 for what cannot happen, which has no weight in any average."""
+    return -np.log(np.where(chance > 0, chance, 1.0))
+
+
+def source_prior(assumed: Parameters, horizon: int) -> np.ndarray:
+    """[course, t]: γ for a source and 1−γ for the others. The immune have t = 0."""
+    first = np.arange(horizon + 2) == 0
+    immune = assumed.disease.courses(horizon).immune[:, None]
+    return np.where(immune, first, np.where(first, assumed.gamma, 1 - assumed.gamma))
+
+
+def prior_energy(assumed: Parameters, horizon: int) -> np.ndarray:
+    """[course, t]: the energy of being a source or not, and of the course as far as it is seen."""
+    return surprise(source_prior(assumed, horizon) * assumed.disease.seen_chances(horizon))
 
 
 def outcome_weights(testing: Testing, assumed: Parameters) -> np.ndarray:
-    """Prior times likelihood, as [outcome, period, t]."""
+    """Prior times likelihood, as [outcome, course, t]."""
     horizon = testing.horizon
-    prior = assumed.period_law(horizon)[:, None] * source_prior(assumed.gamma, horizon)
+    assumed.periods(horizon)
+    if testing.in_rounds:
+        raise InputError("the limit takes no rounds")
+    prior = assumed.disease.chances(horizon)[:, None] * source_prior(assumed, horizon)
     return testing.likelihood(assumed) * prior
 
 
 def outcome_tallies(testing: Testing, assumed: Parameters, learning: bool) -> np.ndarray:
-    """[outcome, period, tally, t], in the order of cavity/kernels/sums.py."""
+    """[outcome, course, tally, t], in the order of cavity/kernels/sums.py."""
     horizon = testing.horizon
-    recoveries, chances = recovery_trials(assumed.periods(horizon), horizon)
-    factor = testing.likelihood(assumed) * source_prior(assumed.gamma, horizon)
-    if assumed.mu is not None:
-        # Periods that outlast the horizon are one trajectory.
-        factor = factor * assumed.mu**recoveries * (1 - assumed.mu) ** (chances - recoveries)
-    tables = [-np.log(np.where(factor > 0, factor, 1.0))]
+    tables = [surprise(testing.likelihood(assumed)) + prior_energy(assumed, horizon)]
     if learning:
-        trials = {
-            "gamma": (np.arange(horizon + 2) == 0, np.ones(horizon + 2)),
-            "mu": (recoveries, chances),
-        }
+        trials = trials_of_courses(assumed.disease, horizon, TALLIED)
         for name, (won, tried) in testing.state_trials(assumed).items():
             trials[name] = (
                 testing.by_trajectory(won, assumed),

@@ -1,9 +1,11 @@
 """One draw of an experiment on a finite graph, and how well its truth is inferred."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
 
+from cavity.errors import InputError
 from cavity.kernels import sums as slot
 from cavity.kernels import vectors
 from cavity.model.experiment import Experiment
@@ -21,7 +23,11 @@ from single_instance.synthetic.simulation import spread
 
 
 def model_of(parameters: Parameters, horizon: int) -> Model:
-    return Model(horizon=horizon, **vars(parameters))
+    parameters.periods(horizon)
+    if parameters.accuracy.given:
+        raise InputError("finite graphs take neither sensitivity nor specificity")
+    fields = {each.name for each in dataclasses.fields(Model)}
+    return Model(horizon=horizon, **{k: v for k, v in vars(parameters).items() if k in fields})
 
 
 class Instance:
@@ -41,7 +47,7 @@ class Instance:
         self.bp = prepare(network, model_of(self.assumed, experiment.horizon), self.rows(), threads)
 
     def rows(self) -> Rows:
-        likelihood = self.experiment.testing.state_likelihood(self.assumed)[self.result]
+        likelihood = self.experiment.testing.state_likelihood(self.assumed)[self.result, :3]
         tests = Rows(np.arange(self.network.nodes), self.time, likelihood)
         sensed = np.flatnonzero(self.sensor)
         exact = sensor_rows(sensed, self.outbreak.infected_at[sensed], self.experiment.horizon)
@@ -64,14 +70,17 @@ class Instance:
     def counts(self, beliefs: np.ndarray, found: Findings) -> np.ndarray:
         counts, states = dynamics_counts(beliefs, found), self._states_when_tested(beliefs)
         for name, (won, tried) in self.experiment.testing.state_trials(self.assumed).items():
-            counts[name] = np.sum(states * won[self.result]), np.sum(states * tried[self.result])
+            counts[name] = (
+                np.sum(states * won[self.result, :3]),
+                np.sum(states * tried[self.result, :3]),
+            )
         return np.array([counts[name] for name in self.experiment.learn])
 
     def _own_energy(self, beliefs: np.ndarray, found: Findings) -> float:
         def surprise(chance: Any) -> np.ndarray:
             return -np.log(np.where(chance > 0, chance, 1.0))
 
-        likelihood = self.experiment.testing.state_likelihood(self.assumed)[self.result]
+        likelihood = self.experiment.testing.state_likelihood(self.assumed)[self.result, :3]
         energy = np.sum(self._states_when_tested(beliefs) * surprise(likelihood))
         counts = dynamics_counts(beliefs, found)
         for name, chance in (("gamma", self.assumed.gamma), ("mu", self.assumed.mu or 0.0)):

@@ -11,8 +11,8 @@ import numpy as np
 
 from cavity.kernels.jit import inlined, kernel
 from cavity.kernels.lanes import Lanes, if_greater, load, maximum, store
-from cavity.kernels.laws import divided
 from cavity.kernels.vectors import Vectors
+from cavity.kernels.work import divided
 from single_instance.kernels.visit import Links
 
 FLOOR = 1e-140

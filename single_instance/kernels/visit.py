@@ -10,9 +10,10 @@ import numpy as np
 
 from cavity.kernels.jit import inlined
 from cavity.kernels.lanes import Lanes, if_greater, largest, load, previous, store
-from cavity.kernels.laws import Law, Work, floored
+from cavity.kernels.laws import Law
 from cavity.kernels.node import believe
 from cavity.kernels.vectors import Vectors
+from cavity.kernels.work import Work, floored
 
 TIMES, FIRST, LATER, OUTSIDE_U, OUTSIDE_H = range(5)
 

@@ -60,7 +60,9 @@ class Outbreak:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each node: its test time, its result (−1 if untested), and whether it is a sensor."""
         nodes, testing = self.network.nodes, experiment.testing
-        time = rng.integers(testing.times.start, testing.times.stop, nodes)
+        if testing.in_rounds:
+            raise InputError("finite graphs take no rounds")
+        time = rng.integers(testing.times[0], testing.times[-1] + 1, nodes)
         state = self.states(time)
         at_random, ill, wrong, sensor = rng.random((4, nodes))
         tested = (at_random >= experiment.dilution) | ((ill < experiment.symptomatic) & (state > 0))
@@ -71,7 +73,7 @@ class Outbreak:
     def observations(
         self, experiment: Experiment, time: np.ndarray, result: np.ndarray, sensor: np.ndarray
     ) -> Observations:
-        readings = np.array(experiment.testing.readings)
+        readings = np.array(experiment.testing.readings[:3])
         codes = [
             np.sum(np.array([S, I, R])[readings == each]) for each in range(readings.max() + 1)
         ]
