@@ -26,7 +26,7 @@ BIAS = {
 ITERATION = {
     "tolerance": (float, "Stop when no message or belief changes by more.  [default: 1e-9]"),
     "max_sweeps": (int, "Give up, and average, after this many sweeps.  [default: 2000]"),
-    "damping": (float, "Fix the damping.  [default: it adapts]"),
+    "damping": (float, "Plain sweeps with this damping.  [default: accelerated when slow]"),
 }
 STARTING_VALUES = {"gamma": 0.1, "lam": 0.3}
 

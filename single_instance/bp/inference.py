@@ -8,6 +8,7 @@ import numpy as np
 
 from cavity.errors import InputError, one_of, positive, whole
 from cavity.model.experiment import canonical
+from cavity.progress import progress_bar
 from cavity.statistics.learning import interior, values_of
 from single_instance.bp.contacts import Contacts
 from single_instance.bp.fitting import Evaluation, dynamics_counts, fit, with_values
@@ -41,14 +42,15 @@ class Iteration:
             raise InputError(f"damping must be at least 0 and below 1, not {self.damping}")
 
     def run(self, bp: Propagation, progress: bool = False) -> Convergence:
-        damping = None if self.damping is None else float(self.damping)
-        return bp.converge(self.tolerance, int(self.max_sweeps), damping, progress)
+        with progress_bar(progress, None, "sweep") as bar:
+            steering = bp.steering(self.damping)
+            return bp.converge(self.tolerance, int(self.max_sweeps), steering, bar.update)
 
 
 def unconverged_note(end: Convergence) -> str:
     return (
         f"belief propagation still changes by {end.change:.2g} after {end.sweeps} sweeps; the "
-        "probabilities are averages over the second half of them"
+        f"probabilities are averages over the second half of them{end.advice('--max-sweeps')}"
     )
 
 
@@ -112,7 +114,7 @@ def infer(
     horizon, gamma, lam, mu, delta, false_rate, outside, …: the fields of `Model`.
     learn: any of "gamma", "lam" and "mu", starting from the given values.
     truth: infection times by label (None for never), to start from in place of the prior.
-    damping: fixes the damping, which otherwise rises when BP stalls.
+    damping: plain sweeps with this damping. Without it, slow sweeps are accelerated.
     """
     network, model = as_network(contacts), Model(gamma=gamma, **model_fields)
     iteration, names = Iteration(tolerance, max_sweeps, damping), _learnable(learn, model)
@@ -122,7 +124,7 @@ def infer(
 
     def evaluate(values: np.ndarray) -> Evaluation:
         assume(bp, network, with_values(model, names, values), rows)
-        end = bp.converge(max(tolerance, 1e-8), min(max_sweeps, 300), damping)
+        end = bp.converge(max(tolerance, 1e-8), min(max_sweeps, 300), bp.steering(damping))
         learning_sweeps.append(end.sweeps)
         found = bp.survey()
         counts = dynamics_counts(end.beliefs, found)

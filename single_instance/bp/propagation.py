@@ -11,18 +11,19 @@ from cavity.kernels import vectors
 from cavity.kernels.counts import LastStep
 from cavity.kernels.laws import Law
 from cavity.kernels.tables import last_step, message_law, work_bytes, work_space
-from cavity.progress import progress_bar
 from cavity.resources import Team, require_memory
+from single_instance.bp.anderson import Anderson, affordable_depth
 from single_instance.bp.contacts import Contacts
 from single_instance.bp.likelihood import NO_ROWS, Rows
 from single_instance.bp.schedule import Schedule, offsets
+from single_instance.bp.steering import Automatic, Steering
 from single_instance.kernels.survey import Findings, survey
 from single_instance.kernels.sweep import sweep
 from single_instance.kernels.visit import Evidence, Links
 from single_instance.model import Model
 
-DAMPINGS = (0.0, 0.3, 0.5, 0.7, 0.85)
-PATIENCE = 12  # sweeps without progress before the damping rises
+SETTLING = 0.1  # a run is settling if its second half shrinks the change by this factor
+OVERHEAD = 1.3  # a whole inference, with its network and results, against `bytes_needed`
 PARALLEL_VECTORS = 6000  # less work than this is not worth waking a thread for
 FAINT = 1e-9  # a starting weight that rules nothing out
 
@@ -30,13 +31,16 @@ FAINT = 1e-9  # a starting weight that rules nothing out
 class ContradictionError(ImpossibleError):
     """Belief propagation found no trajectory for `node`, which `place` names in words."""
 
-    def __init__(self, node: int, place: str) -> None:
-        super().__init__(node, place)
-        self.node, self.place = node, place
+    def __init__(self, node: int, place: str, tests_can_err: bool = False) -> None:
+        super().__init__(node, place, tests_can_err)
+        self.node, self.place, self.tests_can_err = node, place, tests_can_err
         self.cause = f"the observations contradict each other or the model, around {place}"
 
     def __str__(self) -> str:
-        return f"{self.cause}; if tests can be wrong, give a --false-rate"
+        exact = "sensors (onset, never) are exact at any false rate"
+        if self.tests_can_err:
+            return f"{self.cause}; {exact}"
+        return f"{self.cause}; if tests can be wrong, give a --false-rate, though {exact}"
 
 
 class Convergence(NamedTuple):
@@ -45,6 +49,19 @@ class Convergence(NamedTuple):
     change: float
     damping: float
     beliefs: np.ndarray  # [node, (infection, recovery), t]; averaged over sweeps unless converged
+    settling: bool = False  # unconverged, but on its way
+    handicap: str = ""  # what kept the sweeps from being accelerated
+
+    def advice(self, sweeps_option: str) -> str:
+        """The end of a note on an unconverged run; empty if nothing is known to help."""
+        if self.settling:
+            return f"; it is still settling, so raise {sweeps_option}"
+        return f"; {self.handicap}" if self.handicap else ""
+
+
+def message_entries(model: Model, edges: float) -> float:
+    size = message_law(model.parameters(), model.horizon).size()
+    return 2 * edges * size * vectors.width_for(model.horizon)
 
 
 def bytes_needed(model: Model, nodes: int, edges: float, degree: int = 0) -> float:
@@ -65,8 +82,9 @@ class Propagation:
         self.contacts, self.horizon, self._name = contacts, model.horizon, name
         self.schedule, self._team = Schedule(contacts), Team(threads)
         nodes, edges, degree = contacts.nodes, len(contacts.low), self.schedule.largest_degree
+        self._bytes = bytes_needed(model, nodes, edges, degree)
         require_memory(
-            bytes_needed(model, nodes, edges, degree),
+            self._bytes,
             f"belief propagation on {edges:,} edges at horizon {self.horizon}",
             "use a shorter horizon or a smaller network",
         )
@@ -117,6 +135,11 @@ class Propagation:
             for _ in range(self.horizon + 2):
                 if self.sweep() <= tolerance:
                     break
+        except ContradictionError as error:
+            raise ImpossibleError(
+                f"the true infection times are impossible under the model, around {error.place}; "
+                "start from the prior instead"
+            ) from None
         finally:
             self.evidence = observed
         if len(truth.node):
@@ -136,7 +159,7 @@ class Propagation:
     def _check(self, places: list[int]) -> None:
         if stuck := [place for place in places if place >= 0]:
             node = int(self.schedule.order[min(stuck)])
-            raise ContradictionError(node, self._name(node))
+            raise ContradictionError(node, self._name(node), self.model.false_rate > 0)
 
     def sweep(self, damping: float = 0.0) -> float:
         """Visit every node once, and return the largest change of a message or belief."""
@@ -179,32 +202,44 @@ class Propagation:
             self.schedule.place
         ]
 
+    def steering(self, damping: float | None = None) -> Steering:
+        """A fixed damping if one is given, and otherwise acceleration as soon as it pays."""
+        return Automatic(self._mixer) if damping is None else Steering(float(damping))
+
+    def _mixer(self) -> Anderson | None:
+        entries = self.messages.view(np.float64)
+        depth = affordable_depth(len(entries), OVERHEAD * self._bytes)
+        try:
+            return Anderson(entries, depth, self._team) if depth else None
+        except MemoryError:
+            return None
+
     def converge(
         self,
         tolerance: float,
         max_sweeps: int,
-        damping: float | None = None,
-        progress: bool = False,
+        steering: Steering | None = None,
+        on_sweep: Callable[[], Any] = lambda: None,
     ) -> Convergence:
-        """Sweep until nothing changes by more than `tolerance`.
-
-        Unless `damping` is given, it rises whenever the change stops falling.
-        """
-        level, best, stalled = 0, np.inf, 0
-        summed, averaged = 0.0, 0
-        with progress_bar(progress, None, "sweep") as bar:
-            for done in range(1, max_sweeps + 1):
-                used = DAMPINGS[level] if damping is None else damping
-                change = self.sweep(used)
-                bar.update()
-                if change <= tolerance:
-                    return Convergence(True, done, change, used, self.beliefs())
-                best, stalled = (change, 0) if change < 0.8 * best else (best, stalled + 1)
-                if stalled >= PATIENCE / (1 - used) and level + 1 < len(DAMPINGS):
-                    level, best, stalled = level + 1, change, 0
-                if done > max_sweeps // 2:
-                    summed, averaged = summed + self.beliefs(), averaged + 1
-        return Convergence(False, max_sweeps, change, used, np.asarray(summed) / averaged)
+        """Sweep until an undamped update would change nothing by more than `tolerance`."""
+        steering = steering or self.steering()
+        steering.begin()
+        changes: list[float] = []
+        summed, half = 0.0, max_sweeps // 2
+        for done in range(1, max_sweeps + 1):
+            changes.append(self.sweep(steering.damping))
+            on_sweep()
+            if changes[-1] <= tolerance:
+                return Convergence(True, done, changes[-1], steering.damping, self.beliefs())
+            if done > half:
+                summed = summed + self.beliefs()
+            if done < max_sweeps:
+                steering.follow(changes[-1])
+        settling = min(changes[half:]) < SETTLING * min(changes[:half], default=np.inf)
+        beliefs = np.asarray(summed) / (max_sweeps - half)
+        return Convergence(
+            False, max_sweeps, changes[-1], steering.damping, beliefs, settling, steering.handicap()
+        )
 
     def survey(self, energy: bool = False) -> Findings:
         """Expectations by node, and by half of an edge (see Schedule)."""

@@ -11,7 +11,8 @@ from cavity.model.experiment import Experiment
 from cavity.results import Estimate, Result
 from cavity.statistics.estimators import Ratio, estimate_ratio
 from single_instance.bp.likelihood import Rows
-from single_instance.ensembles.ensemble import FiniteSolver
+from single_instance.bp.steering import RisingDamping
+from single_instance.ensembles.ensemble import FiniteSolver, outcome, unconverged_notes
 from single_instance.monte_carlo import Sampler
 from single_instance.network import Network
 
@@ -21,6 +22,7 @@ MEASURES = (
     "sources",
     "bp_convergence",
     "monte_carlo_success",
+    "accelerated_convergence",
 )
 
 
@@ -42,7 +44,11 @@ def source_clusters(network: Network, rows: Rows, sure: bool) -> tuple[int, int]
 
 @dataclass(frozen=True)
 class Diagnostics(FiniteSolver):
-    """Counts per node, and the shares of graphs on which BP converges and annealing succeeds."""
+    """Counts per node, and the shares of graphs on which BP converges and annealing succeeds.
+
+    `bp_convergence` is that of plain sweeps with a rising damping, and `accelerated_convergence`
+    that of the sweeps of `infer`. The status is "converged" if on every graph one of them did.
+    """
 
     name: ClassVar[str] = "diagnostics"
 
@@ -63,15 +69,22 @@ class Diagnostics(FiniteSolver):
             len(instance.outbreak.sources),
         )
         sampler = Sampler(instance.bp, int(instance.rng.integers(2**62)))
-        converged = instance.bp.converge(self.tolerance, self.max_sweeps).converged
-        return (
+        annealed = sampler.anneal(int(self.annealing_sweeps))
+        plain = outcome(instance.bp.converge(self.tolerance, self.max_sweeps, RisingDamping()))
+        instance.bp.reset()
+        instance.start(self.init)
+        accelerated = outcome(instance.bp.converge(self.tolerance, self.max_sweeps))
+        measures = (
             *(np.array(counts) / self.nodes),
-            converged,
-            sampler.anneal(int(self.annealing_sweeps)),
+            plain.converged,
+            annealed,
+            accelerated.converged,
         )
+        return measures, plain if plain.converged else accelerated
 
     def _summary(self, experiment: Experiment, seed: int, samples: Sequence[Any]) -> Result:
-        columns = dict(zip(MEASURES, np.array(samples, float).T, strict=True))
+        measures, ends = zip(*samples, strict=True)
+        columns = dict(zip(MEASURES, np.array(measures, float).T, strict=True))
         estimates = {
             name: estimate_ratio(Ratio(name, columns[name]), True) for name in MEASURES[:3]
         }
@@ -82,13 +95,14 @@ class Diagnostics(FiniteSolver):
                 float(columns[name].mean()),
                 float(np.sqrt(share * (1 - share) / (len(samples) + 4))),
             )
-        details = {"graphs": len(samples)}
+        stuck = sum(not end.converged for end in ends)
         return Result(
             experiment,
             self.describe(),
             seed,
-            "converged",
+            "out_of_sweeps" if stuck else "converged",
             int(self.annealing_sweeps),
             estimates,
-            details=details,
+            notes=unconverged_notes(ends),
+            details={"graphs": len(samples), "unconverged_graphs": stuck},
         )

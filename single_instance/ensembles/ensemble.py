@@ -21,9 +21,10 @@ from cavity.resources import (
 from cavity.results import Estimate, Result
 from cavity.statistics import learning
 from cavity.statistics.estimators import Ratio, estimate_all, estimate_ratio, nishimori_violation
+from single_instance.bp.anderson import affordable_depth, history_bytes
 from single_instance.bp.fitting import Evaluation, Fit, fit
 from single_instance.bp.inference import Iteration
-from single_instance.bp.propagation import Convergence, bytes_needed
+from single_instance.bp.propagation import OVERHEAD, Convergence, bytes_needed, message_entries
 from single_instance.ensembles.instance import Instance, model_of
 from single_instance.network import Network
 from single_instance.synthetic.generators import check_feasible, random_graph
@@ -31,10 +32,26 @@ from single_instance.synthetic.generators import check_feasible, random_graph
 
 class Sample(NamedTuple):
     sums: np.ndarray
-    converged: bool
-    sweeps: int
+    end: Convergence
     fitted: Fit | None
     notes: tuple[str, ...]
+
+
+def outcome(end: Convergence) -> Convergence:
+    """Without the beliefs, which are too large to keep for every graph."""
+    return end._replace(beliefs=np.zeros(0))
+
+
+def unconverged_notes(
+    ends: Sequence[Convergence], sweeps_option: str = "--graph-sweeps"
+) -> tuple[str, ...]:
+    """One note if BP failed on some graph, with any advice that holds for all those."""
+    stuck = [end for end in ends if not end.converged]
+    if not stuck:
+        return ()
+    note = f"belief propagation did not converge on {len(stuck)} of {len(ends)} graphs"
+    advice, *others = {end.advice(sweeps_option) for end in stuck}
+    return (note if others else note + advice,)
 
 
 @dataclass(frozen=True)
@@ -76,10 +93,17 @@ class FiniteSolver:
         return {"name": self.name, **settings, "network": network}
 
     def memory(self, experiment: Experiment) -> float:
+        """Bytes for one graph, with the room to accelerate it, which workers must leave free."""
+        plain, entries = self._size(experiment)
+        return plain + history_bytes(entries, affordable_depth(entries, plain))
+
+    def _size(self, experiment: Experiment) -> tuple[float, float]:
+        """The bytes that plain sweeps need, and the number of entries in the messages."""
         if self.network is None:
             check_feasible(experiment.graph, self.nodes)
         model = model_of(experiment.assumed, experiment.horizon)
-        return 1.3 * bytes_needed(model, self.nodes, self.nodes * experiment.graph.mean / 2)
+        edges = self.nodes * experiment.graph.mean / 2
+        return OVERHEAD * bytes_needed(model, self.nodes, edges), message_entries(model, edges)
 
     def instance(self, experiment: Experiment, seed: int, threads: int) -> Instance:
         rng = np.random.default_rng(seed)
@@ -105,15 +129,16 @@ class FiniteSolver:
             fitted = fit(evaluate, learning.values_of(instance.assumed, names), names)
             instance.assume(fitted.values)
         end = converge()
-        return Sample(
-            instance.measure(end.beliefs), end.converged, end.sweeps, fitted, instance.network.notes
-        )
+        return Sample(instance.measure(end.beliefs), outcome(end), fitted, instance.network.notes)
 
     def __call__(
         self, experiment: Experiment, seed: int | None, threads: int | None, progress: bool = False
     ) -> Result:
         seed, cores, needed = resolve_seed(seed), thread_count(threads), self.memory(experiment)
-        require_memory(needed, f"a graph of {self.nodes:,} nodes", "use fewer nodes")
+        smaller = (
+            "use a shorter horizon or a smaller network" if self.network else "use fewer nodes"
+        )
+        require_memory(needed, f"a graph of {self.nodes:,} nodes", smaller)
         graphs = self.graphs or int(np.clip(200_000 // self.nodes, 8, 400))
         workers = max(1, int(min(cores, graphs, 0.9 * memory_limit() / needed)))
         seeds = [derive_seed(seed, index) for index in range(graphs)]
@@ -131,9 +156,10 @@ class FiniteSolver:
         fits = [each.fitted for each in samples if each.fitted]
         status, notes = "converged", [note for each in samples for note in each.notes][:1]
         checkable = experiment.bayes_optimal and len(series) > 1
-        if stuck := sum(not each.converged for each in samples):
+        ends = [each.end for each in samples]
+        if stuck := sum(not end.converged for end in ends):
             status = "out_of_sweeps"
-            notes.append(f"belief propagation did not converge on {stuck} of {len(samples)} graphs")
+            notes += unconverged_notes(ends)
         elif troubled := [each for each in fits if each.status != "converged"]:
             status = troubled[0].status
             notes.append(f"on {len(troubled)} of {len(fits)} graphs, {troubled[0].notes[0]}")
@@ -150,7 +176,7 @@ class FiniteSolver:
             self.describe(),
             seed,
             status,
-            max(each.sweeps for each in samples),
+            max(end.sweeps for end in ends),
             estimate_all(series, experiment, self.nodes, independent=True),
             learned,
             fits[0].path if fits else {},

@@ -14,9 +14,9 @@ from cavity.model.experiment import Experiment
 from cavity.results import Estimate, Result
 from cavity.stability import FASTEST_DECAY, is_stable
 from cavity.statistics.estimators import Ratio, estimate_ratio
-from single_instance.bp.inference import prepare_from
-from single_instance.bp.propagation import Propagation
-from single_instance.ensembles.ensemble import FiniteSolver
+from single_instance.bp.inference import Iteration, prepare_from
+from single_instance.bp.propagation import Convergence, Propagation
+from single_instance.ensembles.ensemble import FiniteSolver, outcome, unconverged_notes
 from single_instance.model import Model
 
 SIZE, LARGEST_SHARE = 1e-6, 0.05
@@ -48,21 +48,21 @@ def perturbation_growths(
     return np.array(growths[IGNORED:])
 
 
-def _judged(rate: Estimate, stuck: int, graphs: int) -> tuple[str, tuple[str, ...], dict[str, Any]]:
-    """The status, notes and details. Without a fixed point there is nothing stable."""
-    stable = is_stable(rate)
-    if stuck:
-        stable = False if 2 * stuck > graphs or stable is False else None
-    note = (
-        f"damped BP found no fixed point on {stuck} of {graphs} graphs; the rate follows its path"
-    )
+def _judged(
+    rate: Estimate, ends: Sequence[Convergence], sweeps_option: str
+) -> tuple[str, tuple[str, ...], dict[str, Any]]:
+    """The status, notes and details. Without a fixed point there is nothing to judge."""
+    stuck = sum(not end.converged for end in ends)
     details = {
-        "stable": stable,
+        "stable": None if stuck else is_stable(rate),
         "growth_rate": rate.to_dict(),
-        "graphs": graphs,
+        "graphs": len(ends),
         "unconverged_graphs": stuck,
     }
-    return "out_of_sweeps" if stuck else "converged", (note,) * bool(stuck), details
+    if not stuck:
+        return "converged", (), details
+    undecided = "without a fixed point the verdict is undecided, and the rate follows BP's path"
+    return "out_of_sweeps", (*unconverged_notes(ends, sweeps_option), undecided), details
 
 
 @dataclass(frozen=True)
@@ -78,18 +78,18 @@ class FiniteStability(FiniteSolver):
             raise InputError(
                 "stability is that of fixed parameters; give learned ones with --assume"
             )
-        return 6 * super().memory(experiment)
+        return max(6 * self._size(experiment)[0], super().memory(experiment))
 
     def _sample(self, experiment: Experiment, seed: int, threads: int) -> Any:
         instance = self.instance(experiment, seed, threads)
         end = instance.bp.converge(min(self.tolerance, 1e-9), self.max_sweeps)
-        return end.converged, perturbation_growths(instance.bp, end.converged, instance.rng)
+        return outcome(end), perturbation_growths(instance.bp, end.converged, instance.rng)
 
     def _summary(self, experiment: Experiment, seed: int, samples: Sequence[Any]) -> Result:
-        converged, growths = map(np.array, zip(*samples, strict=True))
+        ends, growths = [end for end, _ in samples], np.array([each for _, each in samples])
         several = len(growths) > 1
         rate = estimate_ratio(Ratio("", growths.mean(axis=1) if several else growths[0]), several)
-        status, notes, details = _judged(rate, int(np.sum(~converged)), len(growths))
+        status, notes, details = _judged(rate, ends, "--graph-sweeps")
         return Result(
             experiment,
             self.describe(),
@@ -103,12 +103,17 @@ class FiniteStability(FiniteSolver):
 
 
 def stability(
-    contacts: Any, observations: Any, *, threads: int | None = None, **model_fields: Any
+    contacts: Any,
+    observations: Any,
+    *,
+    max_sweeps: int = 1000,
+    threads: int | None = None,
+    **model_fields: Any,
 ) -> dict[str, Any]:
     """`stable`, `growth_rate`, `status` and `notes` of one network, given as to `infer`."""
     _, bp, notes = prepare_from(contacts, observations, Model(**model_fields), threads)
     bp.start()
-    converged = bp.converge(1e-9, 1000).converged
-    growths = perturbation_growths(bp, converged, np.random.default_rng(0))
-    status, more, details = _judged(estimate_ratio(Ratio("", growths)), int(not converged), 1)
+    end = Iteration(max_sweeps=max_sweeps).run(bp)
+    growths = perturbation_growths(bp, end.converged, np.random.default_rng(0))
+    status, more, details = _judged(estimate_ratio(Ratio("", growths)), [end], "max_sweeps")
     return {"status": status, **details, "notes": [*notes, *more]}

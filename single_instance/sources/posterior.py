@@ -87,9 +87,8 @@ def _evidence_alone(
     bp.reset()
     try:
         bp.start()
-        end = bp.converge(
-            100 * iteration.tolerance, min(LEADER_SWEEPS, iteration.max_sweeps), iteration.damping
-        )
+        sweeps = min(LEADER_SWEEPS, int(iteration.max_sweeps))
+        end = bp.converge(100 * iteration.tolerance, sweeps, bp.steering(iteration.damping))
         return bp.survey().log_evidence.sum() if end.converged else None
     except ImpossibleError:
         return -np.inf
@@ -120,6 +119,12 @@ def _weigh_leaders(
             evidences[node] = evidence
     if not possible:
         raise no_source("every node that can reach the infected contradicts some observation")
+    if stuck := len(possible) - len(evidences):
+        problem.notes.append(
+            f"belief propagation did not converge with {stuck} of the {len(possible)} leading "
+            "candidates as the only source; their probabilities are rougher, from a run that "
+            "allows several sources"
+        )
     if not evidences:
         return first._replace(chances=chances)
     weighed, total = list(evidences), logsumexp(list(evidences.values()))

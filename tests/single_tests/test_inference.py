@@ -173,7 +173,7 @@ def test_without_observations_nothing_is_learned():
     assert (found.status, found.learned["lam"].value) == ("unidentifiable", None)
 
 
-def test_damping_rises_when_plain_sweeps_oscillate():
+def test_the_default_converges_when_plain_sweeps_oscillate():
     network = one.random_graph("er:3", 2000, seed=1)
     seen = one.simulate(network, horizon=8, gamma=0.03, lam=0.3, seed=1).observe(1)
     fields = {"horizon": 8, "gamma": 0.03, "lam": 0.55, "tolerance": 1e-6, "max_sweeps": 600}
