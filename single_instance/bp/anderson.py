@@ -46,15 +46,22 @@ class Anderson:
     def restart(self) -> None:
         """Forget the past, and go on from the present state."""
         self._before[:], self._mixed = self.state, 0
+        self._follows = np.full(self.depth, False)  # whether a slot's map was that of the last
+
+    def retarget(self) -> None:
+        """Go on with a slightly different map. What was learned of its slopes is kept."""
+        self._before[:] = self.state
+        self._follows[self._mixed % self.depth] = False
 
     def mix(self) -> None:
         slot, known = self._mixed % self.depth, min(self._mixed + 1, self.depth)
         self._run(record, (self._residuals, slot, known, self._overlaps), PARTIAL_SUMS)
         self._gram[slot] = self._gram[:, slot] = self._overlaps.sum(axis=0)
         by_age = (slot - np.arange(known)) % self.depth
-        weights = np.zeros(known)
-        weights[by_age[:-1]] = -_steps_back(self._gram[np.ix_(by_age, by_age)])
+        usable, weights = self._follows[by_age[:-1]], np.zeros(known)
+        weights[by_age[:-1][usable]] = -_steps_back(self._gram[np.ix_(by_age, by_age)], usable)
         self._mixed += 1
+        self._follows[self._mixed % self.depth] = True
         self._run(correct, (weights, self._mixed % self.depth), BLOCK)
 
     def _run(self, kernel: Callable[..., None], arguments: tuple[Any, ...], scratch: int) -> None:
@@ -63,9 +70,9 @@ class Anderson:
         self._team.run(lambda _: kernel(*shared, np.empty(scratch)), alone=small)
 
 
-def _steps_back(gram: np.ndarray) -> np.ndarray:
-    """How much of each step to undo for the least residual. `gram` has the newest first."""
-    differences = -np.diff(np.eye(len(gram)), axis=0)
+def _steps_back(gram: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    """How much of each usable step to undo for the least residual. `gram` has the newest first."""
+    differences = -np.diff(np.eye(len(gram)), axis=0)[usable]
     normal = differences @ gram @ differences.T
-    normal += np.diag(RIDGE * np.diag(gram)[1:] + 1e-300)
+    normal += np.diag(RIDGE * np.diag(gram)[1:][usable] + 1e-300)
     return np.linalg.solve(normal, differences @ gram[0])

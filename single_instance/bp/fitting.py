@@ -1,24 +1,26 @@
-"""Maximum likelihood on one graph: EM steps, then Newton steps, on the Bethe evidence."""
+"""Maximum likelihood on one graph: learning parameters from the Bethe evidence."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from cavity.progress import progress_bar
 from cavity.results import Estimate
 from cavity.statistics import learning
+from single_instance.bp.ascent import Ascent, Evaluation, errors_at
 from single_instance.bp.marginals import state_laws
+from single_instance.bp.propagation import Propagation
+from single_instance.bp.steering import Steering
 from single_instance.kernels.survey import Findings
 from single_instance.model import Model
 
-MAX_UPDATES = 60
-EM_UPDATES = 5
-
-
-class Evaluation(NamedTuple):
-    converged: bool
-    log_evidence: float
-    counts: np.ndarray  # [parameter, (successes, trials)]
+# Beyond ½ lies a mirror solution, in which tests lie more often than not. At ½ itself they would
+# say nothing, and the other parameters could not move.
+CEILINGS = {"false_rate": 0.49}
+# From higher up, the climb can end on a plateau where everyone is infected and tests are noise.
+HIGHEST_STARTS = {"false_rate": 0.3}
+USELESS_TESTS = "the best fit has tests that are wrong half the time, so they identify nothing"
 
 
 class Fit(NamedTuple):
@@ -27,6 +29,7 @@ class Fit(NamedTuple):
     path: dict[str, np.ndarray]
     status: str
     notes: tuple[str, ...]
+    sweeps: int
 
 
 def node_recoveries(beliefs: np.ndarray) -> np.ndarray:
@@ -49,66 +52,51 @@ def with_values(model: Model, names: Sequence[str], values: np.ndarray) -> Model
 
 
 def fit(
-    evaluate: Callable[[np.ndarray], Evaluation], start: np.ndarray, names: Sequence[str]
+    bp: Propagation,
+    assume: Callable[[np.ndarray], None],
+    counts: Callable[[np.ndarray, Findings], np.ndarray],
+    start: Mapping[str, float],
+    max_sweeps: int,
+    steering: Steering,
+    progress: bool = False,
 ) -> Fit:
-    """`evaluate` runs BP at some values. Errors come from the curvature of the log-evidence."""
-    path, known, settled = [start], None, False
-    here = evaluate(path[0])
-    while len(path) <= MAX_UPDATES and not settled:
-        values = path[-1]
-        step = learning.learning_step(values, here.counts, "em", gain=1.0)
-        known = _curvature(evaluate, values) if len(path) > EM_UPDATES and here.converged else None
-        if known:
-            target = values + known.covariance @ learning.gradient(values, here.counts)
-            errors = np.sqrt(np.diag(known.covariance))
-            # A parameter whose optimum is 0 or 1 is done once it is within noise of that.
-            blocked = (target.clip(0, 1) != target) & (
-                np.abs(target.clip(0, 1) - values) < 0.01 * errors
-            )
-            if blocked.any():
-                target = _with_some_fixed(values, here.counts, known.covariance, blocked)
-            settled = bool(np.all(np.abs(target - values) <= 1e-3 * errors + 1e-9))
-            jump = learning.newton_jump(values, target)
-            there = evaluate(jump)
-            if there.converged and there.log_evidence >= here.log_evidence - 1e-6:
-                path.append(jump)
-                here = there
-                continue
-        path.append(step)
-        here = evaluate(step)
+    """Learn the parameters named in `start`, and leave `bp` assuming the values found.
 
-    status, notes = "converged", []
-    if not settled:
-        status, notes = "out_of_sweeps", [f"the parameters still move after {MAX_UPDATES} updates"]
-    if known:  # an error as wide as [0, 1] itself says nothing either
-        known = known._replace(identified=known.identified & (np.diag(known.covariance) < 0.25))
-    if known and not known.identified.all():
-        status, notes = "unidentifiable", [learning.unidentified_note(names, known.identified)]
-    errors = (
-        np.sqrt(np.diag(known.covariance)) if known and settled else np.ma.masked_all(len(names))
-    )
-    best = Estimate.of(path[-1], errors, ("parameter",), known.identified if known else True)
+    `assume` hands values to `bp`. `counts` turns its beliefs and findings into
+    [parameter, (successes, trials)]. Errors come from the curvature of the log-evidence.
+    """
+    names, sweeps = list(start), []
+    ceilings = np.array([CEILINGS.get(name, 1.0) for name in names])
+    with progress_bar(progress, None, "sweep") as bar:
+
+        def evaluate(values: np.ndarray, tolerance: float) -> Evaluation:
+            shown = ", ".join(f"{n} {value:.4g}" for n, value in zip(names, values, strict=True))
+            bar.set_description(f"learning {shown}", refresh=False)
+            assume(values)
+            end = bp.converge(tolerance, max_sweeps, steering, bar.update)
+            sweeps.append(end.sweeps)
+            return Evaluation(end.converged, counts(end.beliefs, bp.survey()))
+
+        first = [min(start[name], HIGHEST_STARTS.get(name, 1.0)) for name in names]
+        ascent = Ascent(evaluate, np.array(first), ceilings)
+        curvature = ascent.climb()
+    values, status, notes = ascent.path[-1], "converged", []
+    assume(values)
+    if curvature is None:
+        errors, known = np.ma.masked_all(len(names)), np.full(len(names), True)
+        status, notes = "out_of_sweeps", [_unfinished_note(ascent.failures, len(sweeps))]
+    else:
+        errors, known = errors_at(values, curvature)
+        if ((values > 0.999 * ceilings) & (ceilings < 1)).any():
+            known[:], status, notes = False, "unidentifiable", [USELESS_TESTS]
+        elif not known.all():
+            status, notes = "unidentifiable", [learning.unidentified_note(names, known)]
+    best = Estimate.of(values, errors, ("parameter",), known)
     learned = {name: best[index] for index, name in enumerate(names)}
-    return Fit(
-        path[-1], learned, dict(zip(names, np.array(path).T, strict=True)), status, tuple(notes)
-    )
+    path = dict(zip(names, np.array(ascent.path).T, strict=True))
+    return Fit(values, learned, path, status, tuple(notes), sum(sweeps))
 
 
-def _with_some_fixed(
-    values: np.ndarray, counts: np.ndarray, covariance: np.ndarray, fixed: np.ndarray
-) -> np.ndarray:
-    """The Newton target of the other parameters."""
-    coupling = covariance[:, fixed] @ np.linalg.pinv(covariance[np.ix_(fixed, fixed)])
-    return values + (covariance - coupling @ covariance[fixed]) @ learning.gradient(values, counts)
-
-
-def _curvature(
-    evaluate: Callable[[np.ndarray], Evaluation], values: np.ndarray
-) -> learning.Information | None:
-    points = learning.probe_points(values)
-    found = [[evaluate(point) for point in pair] for pair in points]
-    if not all(each.converged for pair in found for each in pair):
-        return None
-    return learning.information(
-        points, np.array([[[each.counts] for each in pair] for pair in found])
-    )
+def _unfinished_note(failures: int, runs: int) -> str:
+    note = f"the parameters had not settled after {runs} runs of belief propagation"
+    return f"{note}, of which {failures} did not converge" if failures else note

@@ -11,7 +11,7 @@ from cavity.model.experiment import canonical
 from cavity.progress import progress_bar
 from cavity.statistics.learning import interior, values_of
 from single_instance.bp.contacts import Contacts
-from single_instance.bp.fitting import Evaluation, dynamics_counts, fit, with_values
+from single_instance.bp.fitting import dynamics_counts, fit, with_values
 from single_instance.bp.likelihood import (
     NO_ROWS,
     Rows,
@@ -20,7 +20,9 @@ from single_instance.bp.likelihood import (
 )
 from single_instance.bp.marginals import Marginals, Transmissions
 from single_instance.bp.propagation import Convergence, Propagation
+from single_instance.bp.steering import Steering
 from single_instance.convert import as_network
+from single_instance.kernels.survey import Findings
 from single_instance.model import Model, per_node
 from single_instance.network import Network
 
@@ -41,9 +43,11 @@ class Iteration:
         if self.damping is not None and not 0 <= self.damping < 1:
             raise InputError(f"damping must be at least 0 and below 1, not {self.damping}")
 
-    def run(self, bp: Propagation, progress: bool = False) -> Convergence:
+    def run(
+        self, bp: Propagation, progress: bool = False, steering: Steering | None = None
+    ) -> Convergence:
         with progress_bar(progress, None, "sweep") as bar:
-            steering = bp.steering(self.damping)
+            steering = steering or bp.steering(self.damping)
             return bp.converge(self.tolerance, int(self.max_sweeps), steering, bar.update)
 
 
@@ -120,29 +124,27 @@ def infer(
     iteration, names = Iteration(tolerance, max_sweeps, damping), _learnable(learn, model)
     _, node, rows, notes = match_outbreak(network, observations, model)
     bp = prepare(network, model, rows, threads)
-    learning_sweeps: list[int] = []
 
-    def evaluate(values: np.ndarray) -> Evaluation:
+    def assume_values(values: np.ndarray) -> None:
         assume(bp, network, with_values(model, names, values), rows)
-        end = bp.converge(max(tolerance, 1e-8), min(max_sweeps, 300), bp.steering(damping))
-        learning_sweeps.append(end.sweeps)
-        found = bp.survey()
-        counts = dynamics_counts(end.beliefs, found)
-        return Evaluation(
-            end.converged, found.log_evidence.sum(), np.array([counts[n] for n in names])
-        )
+
+    def counts(beliefs: np.ndarray, found: Findings) -> np.ndarray:
+        by_name = dynamics_counts(beliefs, found)
+        return np.array([by_name[name] for name in names])
 
     if names:
         first = interior(values_of(model.parameters(), names))
-        assume(bp, network, with_values(model, names, first), rows)
+        assume_values(first)
     bp.start(NO_ROWS if truth is None else _planted_rows(network, truth, model.horizon))
-    status, extras = "converged", {}
+    status, extras, learning_sweeps, steering = "converged", {}, 0, bp.steering(damping)
     if names:
-        fitted = fit(evaluate, first, names)
-        assume(bp, network, with_values(model, names, fitted.values), rows)
+        start = dict(zip(names, first, strict=True))
+        fitted = fit(bp, assume_values, counts, start, int(max_sweeps), steering, progress)
         status, extras = fitted.status, {"learned": fitted.learned, "path": fitted.path}
         notes += fitted.notes
-    end = iteration.run(bp, progress)
+        learning_sweeps = fitted.sweeps
+    end = iteration.run(bp, progress, steering)
+    del steering  # and with it the history of the messages
     if not end.converged:
         status = "out_of_sweeps"
         notes.append(unconverged_note(end))
@@ -154,7 +156,7 @@ def infer(
         model.to_dict(),
         end.beliefs,
         status=status,
-        sweeps=end.sweeps + sum(learning_sweeps),
+        sweeps=end.sweeps + learning_sweeps,
         log_evidence=float(found.log_evidence.sum()) if end.converged else None,
         transmissions=Transmissions(senders, owners, found.arrived.clip(0, 1)),
         unmatched_observations=int(np.sum(node < 0)),

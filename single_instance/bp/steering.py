@@ -62,7 +62,7 @@ class Accelerated(RisingDamping):
 
     def begin(self) -> None:
         super().begin()
-        self._mixer.restart()
+        self._mixer.retarget()
         self._sweeps = 0
 
     def follow(self, change: float) -> None:

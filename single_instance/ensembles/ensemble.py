@@ -22,7 +22,7 @@ from cavity.results import Estimate, Result
 from cavity.statistics import learning
 from cavity.statistics.estimators import Ratio, estimate_all, estimate_ratio, nishimori_violation
 from single_instance.bp.anderson import affordable_depth, history_bytes
-from single_instance.bp.fitting import Evaluation, Fit, fit
+from single_instance.bp.fitting import Fit, fit
 from single_instance.bp.inference import Iteration
 from single_instance.bp.propagation import OVERHEAD, Convergence, bytes_needed, message_entries
 from single_instance.ensembles.instance import Instance, model_of
@@ -114,21 +114,11 @@ class FiniteSolver:
 
     def _sample(self, experiment: Experiment, seed: int, threads: int) -> Sample:
         instance, fitted = self.instance(experiment, seed, threads), None
-
-        def converge() -> Convergence:
-            return instance.bp.converge(self.tolerance, self.max_sweeps)
-
-        def evaluate(values: np.ndarray) -> Evaluation:
-            instance.assume(values)
-            end, found = converge(), instance.bp.survey()
-            return Evaluation(
-                end.converged, found.log_evidence.sum(), instance.counts(end.beliefs, found)
-            )
-
+        bp, steering = instance.bp, instance.bp.steering()
         if names := experiment.learn:
-            fitted = fit(evaluate, learning.values_of(instance.assumed, names), names)
-            instance.assume(fitted.values)
-        end = converge()
+            start = dict(zip(names, learning.values_of(instance.assumed, names), strict=True))
+            fitted = fit(bp, instance.assume, instance.counts, start, self.max_sweeps, steering)
+        end = bp.converge(self.tolerance, self.max_sweeps, steering)
         return Sample(instance.measure(end.beliefs), outcome(end), fitted, instance.network.notes)
 
     def __call__(
