@@ -60,10 +60,13 @@ class Estimate:
             return "undefined"
         if self.error is None:
             return f"{self.value:.4g} ± unknown"
-        digits = int(
-            np.clip(1 - np.floor(np.log10(self.error if self.error > 1e-9 else 1e-4)), 0, 9)
-        )
-        return f"{self.value:z.{digits}f} ± {self.error:.{digits}f}"
+        size = max(abs(self.value), self.error)
+        # Small numbers share one exponent, so that their digits line up.
+        exponent = int(np.floor(np.log10(size))) if 0 < size < 1e-4 else 0
+        value, error = self.value / 10.0**exponent, self.error / 10.0**exponent
+        digits = int(np.clip(1 - np.floor(np.log10(error if error > 1e-11 else 1e-4)), 0, 12))
+        power = f"e{exponent:03d}" if exponent else ""
+        return f"{value:z.{digits}f}{power} ± {error:.{digits}f}{power}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
