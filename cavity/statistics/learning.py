@@ -16,9 +16,8 @@ from cavity.model.parameters import Parameters
 from cavity.statistics.uncertainty import standard_error
 
 METHODS = ("em", "gradient")
-EDGE = 1e-7  # how near to 0 or 1 a parameter may go
+EDGE = 1e-12  # how near to 0 or 1 a parameter may go
 START_EDGE = 0.05  # where a start at 0 or 1 is moved to, since EM cannot leave those
-GRADIENT_RATE = 2.5
 LONGEST_STEP = 0.7  # in log-odds
 
 
@@ -60,13 +59,14 @@ def _moved(values: np.ndarray, push: np.ndarray) -> np.ndarray:
 
 
 def learning_step(values: np.ndarray, counts: np.ndarray, method: str, gain: float) -> np.ndarray:
-    """An EM step damped by `gain`, or a gradient step in log-odds."""
+    """An EM step or a gradient step in log-odds, damped by `gain`."""
     successes, trials = counts[:, 0], counts[:, 1]
-    target = np.divide(successes, trials, out=values.copy(), where=trials > 1e-12)
+    target = np.divide(successes, trials, out=values.copy(), where=trials > 1e-100)
     if method == "em":
         return move_toward(values, target, gain)
-    # Per trial, the curvature in log-odds is at most ¼, so one rate suits every parameter.
-    return _moved(values, np.clip(GRADIENT_RATE * (target - values), -LONGEST_STEP, LONGEST_STEP))
+    # The gradient in log-odds, over the curvature that the trials would have if they were seen.
+    push = (target - values) / (values * (1 - values))
+    return _moved(values, gain * np.clip(push, -LONGEST_STEP, LONGEST_STEP))
 
 
 def newton_jump(values: np.ndarray, target: np.ndarray) -> np.ndarray:
@@ -102,7 +102,8 @@ def information(points: np.ndarray, counts: np.ndarray) -> Information:
     series = -slopes(points, gradient(points[:, :, None], counts)).swapaxes(0, 1)
     series = (series + series.swapaxes(1, 2)) / 2
     diagonal, trials = np.abs(np.diag(series.mean(axis=0))), counts[..., 1].mean(axis=(0, 1, 2))
-    scale = np.where(diagonal > 1e-6 * trials + 1e-12, diagonal, np.inf) ** -0.5
+    lost = 3 * np.diag(standard_error(series)) if len(series) > 1 else 0.0
+    scale = np.where(diagonal > lost + 1e-6 * trials + 1e-12, diagonal, np.inf) ** -0.5
     series = series * np.outer(scale, scale)
     curvatures, directions = np.linalg.eigh(series.mean(axis=0))
     along = np.einsum("ik,nij,jk->nk", directions, series, directions)
@@ -116,4 +117,7 @@ def information(points: np.ndarray, counts: np.ndarray) -> Information:
 
 def unidentified_note(names: Sequence[str], identified: np.ndarray) -> str:
     lost = " and ".join(name for name, known in zip(names, identified, strict=True) if not known)
-    return f"the observations do not identify {lost}: the likelihood is flat along some direction"
+    return (
+        f"the observations do not identify {lost}: along some direction, the likelihood is flat "
+        "within its noise"
+    )
