@@ -31,19 +31,33 @@ class Threshold(Tabulated):
     runs: dict[float, Result]
     seed: int
 
-    status = "converged"
-    notes = ()
+    @property
+    def status(self) -> str:
+        """That of the first run that did not converge, which then ended the search."""
+        return next((run.status for run in self.runs.values() if not run.converged), "converged")
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(
+            f"at {self.parameter}={value:g}, {note}"
+            for value, run in self.runs.items()
+            if not run.converged
+            for note in run.notes
+        )
 
     def to_dict(self) -> dict[str, Any]:
         runs = [
             {
                 "value": value,
+                "status": run.status,
                 "stable": run.details["stable"],
                 "growth_rate": run["growth_rate"].to_dict(),
             }
             for value, run in sorted(self.runs.items())
         ]
         return {
+            "status": self.status,
+            "notes": list(self.notes),
             "parameter": self.parameter,
             "threshold": self.estimate.to_dict(),
             "runs": runs,
@@ -106,7 +120,12 @@ def find_threshold(
         runs[middle]["growth_rate"],
         [runs[end]["growth_rate"].value for end in (low, high)],
     )
-    if found is None and rate.error is not None and rise[0] * rise[1] < 0:
+    if (
+        found is None
+        and runs[middle].converged
+        and rate.error is not None
+        and rise[0] * rise[1] < 0
+    ):
         # The flatter side gives the more cautious slope, where the rate is far from linear.
         slopes = (rate.value - rise[0]) / (middle - low), (rise[1] - rate.value) / (high - middle)
         slope = min(slopes, key=abs)
