@@ -33,7 +33,11 @@ def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
         old = stored.get(name)
         if isinstance(old, dict) and isinstance(new, dict) and name != "assume":
             found += differences(old, new)
-        elif old != new:
+        elif name == "members" and len(old or ()) == len(new):
+            found += [
+                each for pair in zip(old or (), new, strict=True) for each in differences(*pair)
+            ]
+        elif old != new and (old, new) != (None, False):  # a switch that is newer than the file
             found.append("other ranges" if name == "vary" else f"{name}={old}, not {new}")
     return found
 
