@@ -83,19 +83,8 @@ def scan(**options: Any) -> None:
         shared.refuse(options, FINITE, "without --nodes")
         solver = popdyn.Solver(**shared.population_settings(options))
     else:
-        shared.refuse(
-            options,
-            (
-                "population",
-                "precision",
-                "sweeps",
-                "max_sweeps",
-                "learn_method",
-                "anchor",
-                "stability",
-            ),
-            "with --nodes",
-        )
+        unused = (*(name for name in shared.POPULATION if name != "init"), *shared.POPULATION_FLAGS)
+        shared.refuse(options, unused, "with --nodes")
         solver = _finite_solver(nodes, options)
     show(cavity.scan(experiment, vary, solver, **running(options)), options["as_json"])
 

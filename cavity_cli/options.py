@@ -34,16 +34,21 @@ EXPERIMENT = {
     "learn": (str, "Learn these, from the assumed values: gamma,lam,mu,false-rate,symptomatic."),
 }
 POPULATION = {
-    "population": (int, "Number of messages.  [default: 10000]"),
+    "population": (
+        int,
+        "Number of messages; it grows if the precision needs it.  [default: 10000]",
+    ),
     "precision": (
         float,
-        "Stop when the errors of mmse and free_energy are below it.  [default: 0.002]",
+        "Stop when the errors of mmse and free_energy are below it, and their relative errors "
+        "below 15 times it.  [default: 0.002]",
     ),
     "sweeps": (int, "Run exactly this many sweeps instead."),
     "max_sweeps": (int, "Give up after this many sweeps.  [default: 3000]"),
     "init": (str, "Start from prior or planted, or compare both.  [default: prior]"),
     "learn_method": (str, "em or gradient.  [default: em]"),
 }
+POPULATION_FLAGS = ("plain", "anchor", "stability")
 
 
 def stack(*decorators: Decorator) -> Decorator:
@@ -86,10 +91,16 @@ experiment = stack(config, from_table(EXPERIMENT), assume, columns)
 population = stack(
     from_table(POPULATION),
     click.option(
+        "--plain",
+        is_flag=True,
+        default=None,
+        help="Use the paper's own iteration, without pools or balancing.",
+    ),
+    click.option(
         "--anchor",
         is_flag=True,
         default=None,
-        help="Hold a Bayes-optimal population where it would oscillate.",
+        help="With --plain: hold a Bayes-optimal population where it would oscillate.",
     ),
     click.option(
         "--stability",
@@ -197,4 +208,4 @@ def population_settings(options: Mapping[str, Any]) -> dict[str, Any]:
         refuse(options, ["max_sweeps"], "with --sweeps")
     if not options.get("learn") and not options.get("resume"):
         refuse(options, ["learn_method"], "without --learn")
-    return given(options, (*POPULATION, "anchor", "stability"))
+    return given(options, (*POPULATION, *POPULATION_FLAGS))

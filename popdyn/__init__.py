@@ -1,10 +1,9 @@
 """Infinite random graphs, by population dynamics."""
 
-from popdyn.checkpoint import load_run
 from popdyn.expand import expand
 from popdyn.growth import StabilitySolver, stability
 from popdyn.population import Population
-from popdyn.run import Run, Solver
+from popdyn.run import Run, Solver, load_run
 from popdyn.solving import scan, solve
 
 __all__ = [

@@ -1,8 +1,8 @@
-"""Holding a population at the fixed point that its collective mode would leave.
+"""Holding a plain population at the fixed point that its collective mode would leave.
 
 Each sweep multiplies every node's factor by exp h(t), where h(t) is a fraction of the log-ratio
-between a target law of infection times and the mean belief. At the fixed point h is only sampling
-noise, so it vanishes as the population grows.
+between the planted law of infection times and the mean belief. At the fixed point h is only
+sampling noise, so it vanishes as the population grows.
 """
 
 import numpy as np
@@ -12,18 +12,13 @@ from popdyn.population import Population
 
 GAIN = 0.4
 PSEUDO_COUNT = 20  # nodes; it keeps rare times from steering
-MEMORY = 0.92
 
 
 class Anchor:
-    """A Bayes-optimal population aims at its planted times, as the Nishimori identities demand.
-
-    Any other aims at its own recent mean belief, which only damps oscillations.
-    """
+    """A Bayes-optimal population aims at its planted times, as the Nishimori identities demand."""
 
     def __init__(self, population: Population) -> None:
         self.population = population
-        self._recent: np.ndarray | None = None
 
     def steer(self) -> tuple[np.ndarray, np.ndarray]:
         """A measurement without the field, and the field for the coming sweep."""
@@ -31,9 +26,6 @@ class Anchor:
         sums = self.population.measure()
         joint, floor = sums[slot.JOINT :], PSEUDO_COUNT / self.population.size
         believed, target = joint.sum(axis=0) + floor, joint.sum(axis=1) + floor
-        if not self.population.experiment.bayes_optimal:
-            target = believed if self._recent is None else self._recent
-            self._recent = MEMORY * target + (1 - MEMORY) * believed
         field = np.clip(GAIN * np.log(target / believed), -1, 1)
         self.population.tilt(field)
         return sums, field

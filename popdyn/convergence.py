@@ -1,4 +1,4 @@
-"""Judging a run from its series of measurements."""
+"""Judging a run from its series of measurements, each [slot, t] of cavity/kernels/sums.py."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,8 @@ import numpy as np
 
 from cavity.kernels import sums as slot
 from cavity.model.experiment import Experiment
+from cavity.model.prior import prior_curve, prior_variance
+from cavity.results import Estimate
 from cavity.statistics.estimators import nishimori_violation
 from cavity.statistics.uncertainty import (
     MIN_MODES,
@@ -16,57 +18,153 @@ from cavity.statistics.uncertainty import (
 )
 
 SHORTEST_WINDOW = MIN_MODES * SWEEPS_PER_MODE
+RELATIVE = 15  # the relative precision, in units of the absolute one: 3% by default
+# An MMSE below this share of the prior's counts as that share: at its largest, and at any time.
+NEARLY_PERFECT, SMALL = 1e-3, 0.05
+FEWEST_SOURCES = 10  # expected in a plain population
 
 
 class Verdict(NamedTuple):
     status: str
     burn_in: int
     note: str = ""
+    shortfall: float = 0.0  # if only precision is lacking: how many times more samples it takes
 
 
-def least_burn_in(horizon: int) -> int:
-    return horizon + SWEEPS_PER_MODE
+def least_burn_in(horizon: int, following: float = 0.0) -> int:
+    """A population that follows its own past (see `Balance`) takes longer to forget its start."""
+    return horizon + SWEEPS_PER_MODE + (round(6 / following) if following else 0)
 
 
-def swing(beliefs: np.ndarray, size: int) -> tuple[float, int] | None:
-    """The amplitude and period of an oscillation too large to be driven by sampling noise."""
-    series = beliefs[:, np.argmax(beliefs.std(axis=0))]
-    amplitude = min(half.std() for half in np.array_split(series, 2))
-    correlation = autocorrelation(series)
-    if amplitude < min(4 / np.sqrt(size), 0.15) or correlation.min() > -0.25:
+def first_window(following: float = 0.0) -> int:
+    """The number of sweeps that are measured before the first verdict."""
+    return max(2 * SHORTEST_WINDOW, round(16 / following) if following else 0)
+
+
+def bias_allowance(window: np.ndarray, size: int) -> np.ndarray:
+    """For each time, the relative bias that a pooled population of this size may have.
+
+    Both terms fall as 1/N. Their factors cover the biases in docs/measurements.md.
+    """
+    fields = window[:, slot.FIELD, :-1].mean(axis=0)
+    return 0.06 * fields + (len(fields) + 1) / (8 * size)
+
+
+def _swing(series: np.ndarray, limit: float) -> tuple[float, int] | None:
+    """The amplitude and period of the widest column, if it oscillates by more than `limit`."""
+    column = series[:, np.argmax(series.std(axis=0))]
+    amplitude = min(half.std() for half in np.array_split(column, 2))
+    if amplitude < limit or autocorrelation(column).min() > -0.25:
         return None
-    power = np.abs(np.fft.rfft(series - series.mean()))[1:]
-    return float(amplitude), round(len(series) / (1 + np.argmax(power)))
+    power = np.abs(np.fft.rfft(column - column.mean()))[1:]
+    return float(amplitude), round(len(column) / (1 + np.argmax(power)))
 
 
-def judge(
-    series: np.ndarray, disturbed: int, experiment: Experiment, size: int, precision: float
-) -> Verdict:
-    """`series` is [sweep, slot, t], and `disturbed` the last sweep at which parameters jumped."""
-    sweeps = len(series)
-    watched = [slot.SQUARED_ERROR, slot.VARIANCE, slot.BELIEF, slot.FREE_ENERGY]
-    disturbed = disturbed if disturbed + SWEEPS_PER_MODE < sweeps else 0
-    calm = series[disturbed:]
-    transient = transient_length(calm[:, watched].mean(axis=-1), precision / 20)
-    burn_in = max(least_burn_in(experiment.horizon), transient * 3 // 2)
-    burn_in = disturbed + min(burn_in, len(calm) // 2)
-    window = series[burn_in:]
-    if len(window) < SHORTEST_WINDOW:
-        return Verdict("out_of_sweeps", burn_in, f"{sweeps} sweeps are too few to judge the errors")
-    if found := swing(window[:, slot.BELIEF], size):
-        note = "infected_inferred swings by {:.2g} with a period of about {} sweeps".format(*found)
-        return Verdict(
-            "oscillating", burn_in, f"{note}; the estimates average over that. See --anchor"
+class Judge:
+    """The tests that a run must pass to be called converged (docs/method.md, "Statuses")."""
+
+    def __init__(self, experiment: Experiment, precision: float, pooled: bool) -> None:
+        self.experiment, self.precision, self.pooled = experiment, precision, pooled
+        self.relative = RELATIVE * precision
+        self.curve, variance = prior_curve(experiment), prior_variance(experiment)
+        # Rounding hides whatever happens to fewer nodes than this.
+        self.variance = np.maximum(variance, 1e-12 * self.curve + 1e-40)
+        self.tolerance = np.minimum(precision, self.relative * self.variance) + 1e-12 * self.curve
+
+    def __call__(
+        self, series: np.ndarray, size: int, disturbed: int = 0, following: float = 0.0
+    ) -> Verdict:
+        """`disturbed` is the last sweep at which the parameters or the population jumped."""
+        disturbed = disturbed if disturbed + SWEEPS_PER_MODE < len(series) else 0
+        calm = series[disturbed:]
+        transient = self._transient(calm)
+        burn_in = max(least_burn_in(self.experiment.horizon, following), transient * 3 // 2)
+        burn_in = disturbed + min(burn_in, len(calm) // 2)
+        window = series[burn_in:]
+        if len(window) < SHORTEST_WINDOW:
+            note = f"{len(series)} sweeps are too few to judge the errors"
+            return Verdict("out_of_sweeps", burn_in, note)
+        if note := self._too_few_sources(size):
+            return Verdict("undersampled", burn_in, note)
+        if note := self._oscillation(window[:, slot.BELIEF, :-1], size):
+            return Verdict("oscillating", burn_in, note)
+        if transient > 0.4 * len(calm):
+            return Verdict("out_of_sweeps", burn_in, "the estimates are still drifting")
+        if note := self._off_the_curve(window, slot.TRUTH, "infected"):
+            return Verdict("undersampled", burn_in, note)
+        if self.experiment.bayes_optimal and (
+            note := self._off_the_curve(window, slot.BELIEF, "infected_inferred")
+            or nishimori_violation(window, self.tolerance)
+        ):
+            return Verdict("nishimori_violated", burn_in, note)
+        excess, note = self._imprecision(window, size)
+        if excess >= 1:
+            return Verdict("out_of_sweeps", burn_in, note, excess**2)
+        return Verdict("converged", burn_in)
+
+    def _transient(self, series: np.ndarray) -> int:
+        watched = series[:, [slot.SQUARED_ERROR, slot.VARIANCE, slot.BELIEF, slot.FREE_ENERGY]]
+        if not self.pooled:
+            return transient_length(watched.mean(axis=-1), self.precision / 20)
+        # Each in units of its own size, so that the few early infections count too.
+        late = np.abs(watched[len(series) // 2 :, :, :-1].mean(axis=0))
+        units = np.maximum(late, SMALL * self.variance)
+        units[-1] = self._free_energy_unit(late[-1, 0])
+        return transient_length((watched[..., :-1] / units).mean(axis=-1), self.precision / 4)
+
+    def _free_energy_unit(self, value: float) -> float:
+        return max(abs(value), self.curve[-1], 1e-12)
+
+    def _too_few_sources(self, size: int) -> str:
+        sources = self.experiment.gamma * size
+        if self.pooled or not 0 < sources < FEWEST_SOURCES:
+            return ""
+        return f"a plain population of {size:,} holds only {sources:.2g} sources on average"
+
+    def _oscillation(self, beliefs: np.ndarray, size: int) -> str:
+        """Sampling noise drives small oscillations, which do no harm."""
+        if self.pooled:
+            limit = float(np.clip(15 * np.sqrt((len(self.curve) + 1) / size), 0.3, 1))
+            found = _swing(np.log(beliefs + SMALL * beliefs.mean(axis=0) + 1e-300), limit)
+            amplitude = f"a factor of {np.exp(found[0]):.2g}" if found else ""
+        else:
+            found = _swing(beliefs, min(4 / np.sqrt(size), 0.15))
+            amplitude = f"{found[0]:.2g}" if found else ""
+        if not found:
+            return ""
+        return (
+            f"infected_inferred swings by {amplitude} with a period of about {found[1]} sweeps, "
+            "and the estimates average over that"
         )
-    if transient > 0.4 * len(calm):
-        return Verdict("out_of_sweeps", burn_in, "the estimates are still drifting")
-    if experiment.bayes_optimal and (broken := nishimori_violation(window, precision)):
-        return Verdict("nishimori_violated", burn_in, f"{broken}; try a larger population")
-    error = max(
-        standard_error(window[:, slot.SQUARED_ERROR, :-1]).max(),
-        standard_error(window[:, slot.FREE_ENERGY, 0]),
-    )
-    if error >= precision:
-        note = f"the largest error is {error:.2g}, above the precision {precision:g}"
-        return Verdict("out_of_sweeps", burn_in, note)
-    return Verdict("converged", burn_in)
+
+    def _off_the_curve(self, window: np.ndarray, index: int, name: str) -> str:
+        found = window[:, index, :-1]
+        value, error = found.mean(axis=0), standard_error(found)
+        # Among the last few susceptible nodes, a miss of all of them is no sign of trouble.
+        tolerance = np.minimum(self.precision, self.relative * self.curve) + 1e-40
+        excess = np.abs(value - self.curve) / np.maximum(5 * error, tolerance)
+        if excess[t := int(np.argmax(excess))] <= 1:
+            return ""
+        return (
+            f"{name} is {Estimate(value[t], error[t])} at t={t}, but the exact curve has "
+            f"{self.curve[t]:.4g}"
+        )
+
+    def _imprecision(self, window: np.ndarray, size: int) -> tuple[float, str]:
+        """The largest ratio of an error to what is allowed, and a sentence on it."""
+        mmse, free_energy = window[:, slot.SQUARED_ERROR, :-1], window[:, slot.FREE_ENERGY, 0]
+        value, error = mmse.mean(axis=0), standard_error(mmse)
+        if self.pooled:
+            error = np.hypot(error, value * bias_allowance(window, size))
+        units = np.maximum(value, SMALL * self.variance)
+        if value.max() > NEARLY_PERFECT * self.variance[peak := np.argmax(value)]:
+            units[peak] = value[peak]
+        units = np.append(units, self._free_energy_unit(free_energy.mean()))
+        error = np.append(error, standard_error(free_energy))
+        allowed = np.minimum(self.precision, self.relative * units)
+        worst = int(np.argmax(error / allowed))
+        name = f"mmse at t={worst}" if worst < len(value) else "free_energy"
+        return float(error[worst] / allowed[worst]), (
+            f"the error of {name} is {error[worst]:.2g}, and the precision "
+            f"{self.precision:g} allows {allowed[worst]:.2g}"
+        )

@@ -10,19 +10,19 @@ from typing import Any, ClassVar
 import numpy as np
 
 from cavity.errors import InputError, whole
-from cavity.kernels import sums as slot
 from cavity.model.experiment import Experiment
 from cavity.progress import progress_bar
 from cavity.resources import require_memory
 from cavity.results import Estimate, Result
 from cavity.stability import is_stable
 from cavity.statistics.estimators import Ratio, estimate_ratio
-from popdyn.anchor import Anchor
-from popdyn.convergence import least_burn_in, swing
+from popdyn.convergence import Judge, least_burn_in
 from popdyn.perturbation import Perturbation
-from popdyn.population import MIN_SIZE, Population, bytes_needed
+from popdyn.pooled import PooledPopulation
+from popdyn.population import MIN_SIZE, bytes_needed
 
-EPISODE, IGNORED = 60, 12  # sweeps that follow one collective kick, and its transient
+EPISODE, IGNORED = 60, 12  # sweeps that follow one collective kick, and its transient, at T ≤ 12
+HELD_WITHIN = 0.02  # the precision to which the fixed point is judged
 RATES = ("growth_rate", "collective_growth_rate", "incoherent_growth_rate", "collective_period")
 
 
@@ -78,50 +78,56 @@ class StabilitySolver:
                 "stability is that of fixed parameters; give learned ones with --assume"
             )
         require_memory(self.memory(experiment), "this stability run", "use a smaller population")
-        base = Population(experiment, self.population, seed=seed, threads=threads)
-        anchor, burn_in = Anchor(base), 2 * least_burn_in(experiment.horizon)
-        beliefs, growths, episodes = [], [], []
+        base = PooledPopulation(experiment, self.population, seed=seed, threads=threads)
+        judge, series = Judge(experiment, HELD_WITHIN, pooled=True), []
+        ignored = max(IGNORED, experiment.horizon)
+        episode = EPISODE * ignored // IGNORED
+        sweeps, growths, episodes = max(self.sweeps, 2 * episode), [], []
 
-        def step() -> np.ndarray:
-            sums, field = anchor.steer()
-            base.sweep()
-            beliefs.append(sums[slot.BELIEF])
+        def step() -> None:
+            series.append(base.measure(then_sweep=True, nodes=base.size // 4))
             bar.update()
-            return field
 
-        with progress_bar(progress, burn_in + self.sweeps, "sweep") as bar:
-            for _ in range(burn_in):
-                step()
-            incoherent, coherent = Perturbation(anchor, True), Perturbation(anchor, False)
-            for done in range(self.sweeps):
-                if done % EPISODE == 0:
+        with progress_bar(progress, None, "sweep") as bar:
+            while True:
+                series.clear()
+                for _ in range(4 * least_burn_in(experiment.horizon, base.following)):
+                    step()
+                swings = judge(np.array(series), base.size).status == "oscillating"
+                if not (swings and base.balance and base.balance.tighten()):
+                    break
+            incoherent, coherent = Perturbation(base, True), Perturbation(base, False)
+            for done in range(sweeps):
+                if done % episode == 0:
                     coherent.kick()
                     scales, means = [], []
-                field = step()
-                growths.append(incoherent.follow(field))
-                scales.append(coherent.follow(field))
+                step()
+                growths.append(incoherent.follow())
+                scales.append(coherent.follow())
                 means.append(coherent.summed["lanes"][0].copy())
-                if len(means) == EPISODE:
+                if len(means) == episode:
                     episodes.append(
-                        _collective(np.cumsum(scales)[IGNORED:], np.array(means[IGNORED:]))
+                        _collective(np.cumsum(scales)[ignored:], np.array(means[ignored:]))
                     )
 
         # Every episode has the same finite window, whose effect their spread cannot show.
         rates, later, periods = zip(*episodes, strict=True)
         collective = _widened(_mean(rates, True), np.mean(rates) - np.mean(later))
-        scattered, period = _mean(growths[IGNORED:], False), Estimate(None, None)
+        scattered, period = _mean(growths[ignored:], False), Estimate(None, None)
         if None not in periods:
             period = _widened(
-                _mean(periods, True), np.mean(periods) ** 2 / (EPISODE - IGNORED) / 10
+                _mean(periods, True), np.mean(periods) ** 2 / (episode - ignored) / 10
             )
         fastest = max(collective, scattered, key=lambda rate: rate.value)
         verdicts = {is_stable(collective), is_stable(scattered)}
         stable = False if False in verdicts else None if None in verdicts else True
-        status, notes = "converged", []
-        if swing(np.array(beliefs[burn_in:]), base.size):
-            status, stable = "oscillating", False
+        held, notes = judge(np.array(series), base.size, 0, base.following), []
+        # Only the fixed point matters here, and not how precisely its estimates are known.
+        status = "converged" if held.shortfall else held.status
+        if status != "converged":
+            stable = None
             notes.append(
-                "the population oscillates even when anchored; the rates are along that cycle"
+                f"the fixed point could not be held, so stability is undecided: {held.note}"
             )
         if incoherent.vanished > 2:
             notes.append("the perturbation keeps vanishing outright, so the rates are upper bounds")
@@ -132,7 +138,7 @@ class StabilitySolver:
             self.describe(),
             base.seed,
             status,
-            self.sweeps,
+            sweeps,
             estimates,
             notes=tuple(notes),
             details=details,

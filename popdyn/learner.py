@@ -2,27 +2,29 @@
 
 Messages answer a change of parameters several sweeps late, so plain EM rings, and it also crawls
 along the ridge where more sources make up for less transmission. EM is therefore damped, and at
-ever longer intervals a Newton step crosses the ridge. The curvature for that step comes from
-probes: short side runs that share their disorder.
+ever longer intervals a Newton step crosses the ridge. The curvature for that step comes from a
+probe: short side runs that share their disorder.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logit
+from scipy.special import expit, logit
 
-from cavity.resources import derive_seed
+from cavity.model.prior import prior_curve
 from cavity.results import Estimate
 from cavity.statistics import learning
 from cavity.statistics.estimators import Ratio, estimate_ratio
-from popdyn.convergence import Verdict, least_burn_in
+from popdyn.convergence import Verdict
 from popdyn.population import Population
+from popdyn.probe import Probe, probe
 
 UNDAMPED_SWEEPS = 7
 FIRST_JUMP, JUMP_SPACING = 24, 1.5
 SETTLING = 6  # sweeps after a jump that the next one ignores
-ROUGH_PROBE, FINE_PROBE = (3000, 24), (10_000, 72)  # population and measured sweeps
+ROUGH_PROBE, FINE_PROBE = (0.15, 24), (0.5, 60)  # share of the population, and measured sweeps
 STEADY = 0.04  # in log-odds; the Newton step is biased by the square of the path's swing
+AT_THE_EDGE = 2e-4  # a step this small does not count, on the way to 0 or 1
 
 
 class Conclusion(NamedTuple):
@@ -31,20 +33,18 @@ class Conclusion(NamedTuple):
     learned: dict[str, Estimate]
 
 
-def _far(target: Estimate, values: np.ndarray, error_bars: float) -> np.ndarray:
-    """Whether the target is beyond both its noise and the reach of a linear correction."""
-    reach = STEADY * values * (1 - values) + 2e-4
-    return np.abs(target.value.clip(0, 1) - values) > error_bars * target.error + reach
-
-
 class Learner:
-    def __init__(self, population: Population, method: str, threads: int | None) -> None:
-        self.population, self.method, self.threads = population, method, threads
-        self.names = population.experiment.learn
+    def __init__(self, population: Population, method: str) -> None:
+        self.population, self.method, experiment = population, method, population.experiment
+        self.names = experiment.learn
         self.path: list[np.ndarray] = []  # the values at each sweep, then those of the next one
         self.last_jump = 0
         self.go_to(learning.interior(learning.values_of(population.assumed, self.names)))
+        self._identified = False  # according to the latest probe
         self._concluded: tuple[int, Conclusion] | None = None
+        # Sources and false positives matter beside the few who are infected, however rare.
+        scales = {"gamma": experiment.gamma, "false_rate": prior_curve(experiment)[-1]}
+        self._edge = AT_THE_EDGE * np.array([scales.get(name) or 1.0 for name in self.names])
 
     def go_to(self, values: np.ndarray) -> None:
         self.path.append(values)
@@ -58,6 +58,8 @@ class Learner:
         values, sweeps = self.path[-1], len(series)
         if self.names:
             gain = 1.0 if sweeps <= UNDAMPED_SWEEPS else min(0.3, 12 / sweeps)
+            if self.method == "gradient":  # it has no Newton steps to make up for a fading gain
+                gain = max(gain, 0.3)
             counts = learning.expected_counts(series[-1], self.names)
             values = learning.learning_step(values, counts, self.method, gain)
             stage = round(np.log(sweeps / FIRST_JUMP) / np.log(JUMP_SPACING))
@@ -67,35 +69,50 @@ class Learner:
                 and sweeps == int(FIRST_JUMP * JUMP_SPACING**stage)
             ):
                 values = self._jump(series, values)
+            values = self._on_the_starting_side(values, sweeps)
         self.go_to(values)
+
+    def _on_the_starting_side(self, values: np.ndarray, sweeps: int) -> np.ndarray:
+        """Keep the false rate from crossing ½, beyond which lies a mirror solution.
+
+        At first it also keeps its distance, so that the tests can move the other parameters.
+        """
+        if "false_rate" not in self.names:
+            return values
+        index, margin = self.names.index("false_rate"), min(0.1, 3 / sweeps)
+        start, values = self.path[0][index], values.copy()
+        low, high = (0, max(start, 0.5 - margin)) if start <= 0.5 else (min(start, 0.5 + margin), 1)
+        values[index] = np.clip(values[index], low, high)
+        return values
+
+    def _reach(self, target: Estimate, values: np.ndarray) -> np.ndarray:
+        """In log-odds, how far a linear correction goes before its bias matters."""
+        return np.maximum(STEADY, np.sqrt(target.error.filled(0) / (values * (1 - values))) / 2)
+
+    def _far(self, target: Estimate, values: np.ndarray, error_bars: float) -> np.ndarray:
+        """Whether the target is beyond both its noise and the reach of a linear correction."""
+        reach = STEADY * values * (1 - values) + self._edge
+        return np.abs(target.value.clip(0, 1) - values) > error_bars * target.error + reach
 
     def _jump(self, series: list[np.ndarray], values: np.ndarray) -> np.ndarray:
         start = max(len(series) // 2, self.last_jump + SETTLING)
         path = np.array(self.path[start:])
-        known, _ = self._probe(path.mean(axis=0), *ROUGH_PROBE)
+        centre = path.mean(axis=0)
+        known = self._probe(centre, *ROUGH_PROBE).information
         target = self._estimate(self._targets(np.array(series[start:]), path, known))
-        if not np.any(_far(target, values, 2) & known.identified):
+        if not np.any(self._far(target, values, 2) & known.identified):
             return values
         self.last_jump = len(series)
-        return learning.newton_jump(values, target.value.data)
+        # Ridges are straighter in log-odds.
+        step = (target.value.data - centre) / (centre * (1 - centre))
+        step += logit(centre) - logit(values)
+        step /= max(1.0, np.abs(step).max() / learning.LONGEST_STEP)
+        return np.clip(expit(logit(values) + step), learning.EDGE, 1 - learning.EDGE)
 
-    def _probe(
-        self, values: np.ndarray, size: int, sweeps: int
-    ) -> tuple[learning.Information, np.ndarray]:
-        """The information at `values`, and the derivatives of a measurement."""
-        experiment, seed = self.population.experiment, derive_seed(self.population.seed, 1)
-
-        def measure_at(point: np.ndarray) -> np.ndarray:
-            probe = Population(experiment, size, seed=seed, threads=self.threads)
-            probe.assume(learning.with_values(experiment.assumed, self.names, point))
-            for _ in range(least_burn_in(experiment.horizon)):
-                probe.sweep()
-            return np.array([probe.measure(then_sweep=True) for _ in range(sweeps)])
-
-        points = learning.probe_points(values)
-        found = np.array([[measure_at(point) for point in pair] for pair in points])
-        known = learning.information(points, learning.expected_counts(found, self.names))
-        return known, learning.slopes(points, found.mean(axis=2))
+    def _probe(self, values: np.ndarray, share: float, sweeps: int) -> Probe:
+        found = probe(self.population, values, round(share * self.population.size), sweeps)
+        self._identified = bool(found.information.identified.all())
+        return found
 
     def _targets(
         self, window: np.ndarray, path: np.ndarray, known: learning.Information
@@ -107,31 +124,53 @@ class Learner:
     def _estimate(self, targets: np.ndarray) -> Estimate:
         return estimate_ratio(Ratio("learned", targets, axes=("parameter",)))
 
-    def conclude(self, series: np.ndarray, verdict: Verdict, precision: float) -> Conclusion:
+    def review(self, series: np.ndarray, verdict: Verdict) -> Verdict:
+        """The verdict of `conclude`, without its probe where that could not end the run."""
+        if verdict.status != "converged" and self._identified:
+            return verdict
+        return self.conclude(series, verdict).verdict
+
+    def conclude(self, series: np.ndarray, verdict: Verdict) -> Conclusion:
         window = series[verdict.burn_in :]
         if not self.names:
             return Conclusion(verdict, window, {})
         if self._concluded is None or self._concluded[0] != len(series):
-            self._concluded = len(series), self._conclude(window, verdict, precision)
+            self._concluded = len(series), self._conclude(window, verdict)
         return self._concluded[1]
 
-    def _conclude(self, window: np.ndarray, verdict: Verdict, precision: float) -> Conclusion:
+    def _conclude(self, window: np.ndarray, verdict: Verdict) -> Conclusion:
         path = np.array(self.path[verdict.burn_in : -1])
         used = path.mean(axis=0)
         known, response = self._probe(used, *FINE_PROBE)
         targets = self._targets(window, path, known)
         found = self._estimate(targets)
         best = Estimate.of(found.value.clip(0, 1), found.error, found.axes, known.identified)
-        swing = logit(path).std(axis=0) * (np.minimum(used, 1 - used) > precision)
+        swing = logit(path).std(axis=0) * (np.minimum(used, 1 - used) > 10 * self._edge)
         if not known.identified.all():
             note = learning.unidentified_note(self.names, known.identified)
-            verdict = verdict._replace(status="unidentifiable", note=note)
+            verdict = Verdict("unidentifiable", verdict.burn_in, note)
         elif verdict.status == "converged":
-            if np.any(_far(best, used, 4) | (swing > STEADY)):
+            if np.any(self._far(best, used, 4) | (swing > self._reach(best, used))):
                 note = "the learned parameters are still moving"
-                verdict = verdict._replace(status="out_of_sweeps", note=note)
+                verdict = Verdict("out_of_sweeps", verdict.burn_in, note)
+            elif note := self._missed_truth(best):
+                verdict = Verdict("local_optimum", verdict.burn_in, note)
             else:
                 # Carry the estimates to the learned values, and with them those values' errors.
                 shifts = targets - found.value.data + best.value.data - path
                 window = window + np.einsum("np,pst->nst", shifts, response)
         return Conclusion(verdict, window, {name: best[i] for i, name in enumerate(self.names)})
+
+    def _missed_truth(self, best: Estimate) -> str:
+        """If only learned parameters are assumed wrongly, the planted ones are the optimum."""
+        experiment = self.population.experiment
+        if not set(dict(experiment.assume)) <= set(self.names):
+            return ""
+        truth = learning.values_of(experiment.planted, self.names)
+        if None in truth.tolist() or not np.any(missed := self._far(best, truth, 8)):
+            return ""
+        index = int(np.argmax(missed))
+        return (
+            f"learning settled at {self.names[index]} = {best[index]}, but the likelihood is "
+            f"highest at the planted {truth[index]:g}; start nearer to that with --assume"
+        )

@@ -5,18 +5,21 @@ import numpy as np
 from cavity.kernels import vectors
 from cavity.resources import derive_seed
 from cavity.stability import FASTEST_DECAY
-from popdyn.anchor import Anchor
 from popdyn.kernels.perturb import rescale_difference
+from popdyn.pooled import PooledPopulation
 
 SIZE = 1e-12  # the squared length that the difference is kept at
 
 
 class Perturbation:
-    """With `incoherent`, each element's share changes sign at random, which removes the mean."""
+    """With `incoherent`, each element's share changes sign at random, which removes the mean.
 
-    def __init__(self, anchor: Anchor, incoherent: bool) -> None:
-        self.anchor, self.base, self.incoherent = anchor, anchor.population, incoherent
-        self.twin = self.base.copy()
+    The twin takes the base's fields and not its own, so the difference evolves under plain sweeps.
+    """
+
+    def __init__(self, base: PooledPopulation, incoherent: bool) -> None:
+        self.base, self.incoherent = base, incoherent
+        self.twin = base.shadow(own_balance=False)
         self.summed = vectors.zeros(1, self.base.experiment.horizon)
         self.squares = self.lengths = 0.0
         self.vanished = 0  # how often it had to be started afresh
@@ -24,9 +27,16 @@ class Perturbation:
 
     def _rescale(self, factor: float, signs: bool) -> float:
         key = 1 + derive_seed(self.base.seed, 3, self.base.sweeps) if signs else 0
-        layout = self.base.law.size(), self.base.mask_base
-        pair = self.base.generation, self.twin.generation
-        self.squares, self.lengths = rescale_difference(*pair, *layout, factor, key, self.summed)
+        base, pair = self.base, (self.base.generation, self.twin.generation)
+        self.squares, self.lengths = rescale_difference(
+            *pair,
+            base.weights_in_pools(),
+            base.law.size(),
+            base.mask_base,
+            factor,
+            key,
+            self.summed,
+        )
         return self.squares
 
     def kick(self) -> None:
@@ -40,10 +50,9 @@ class Perturbation:
     def _normalise(self, squares: float) -> None:
         self._rescale(np.sqrt(SIZE / squares) if squares > 1e-200 else 0.0, self.incoherent)
 
-    def follow(self, field: np.ndarray) -> float:
+    def follow(self) -> float:
         """Repeat the sweep that the base just made. Returns ln of the squared length's growth."""
         before = self.squares
-        self.twin.tilt(field)
         self.twin.sweep()
         after = self._rescale(1.0, signs=False)
         growth = np.log(after / before) if after > 0 and before > 0 else FASTEST_DECAY

@@ -1,7 +1,8 @@
-"""A population of messages, and its sweeps."""
+"""A population of messages, and its plain sweeps."""
 
 import copy
 import itertools
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -15,11 +16,24 @@ from cavity.resources import Team, derive_seed, require_memory, resolve_seed
 from cavity.statistics.estimators import total_energy
 from popdyn.kernels.disorder import BATCH, ELEMENT, LINK, NODE, Batch
 from popdyn.kernels.measure import measure
-from popdyn.kernels.update import Generation, update
+from popdyn.kernels.pools import Pools
+from popdyn.kernels.update import Dispatch, Generation, update
+from popdyn.pools import NO_POOLS
 from popdyn.tables import assumed_tables, planted_tables
 
 MIN_SIZE = 10
 STARTS = ("prior", "planted")
+
+
+class Draws(NamedTuple):
+    """What one round draws: new elements, measured nodes, and the order of the latter."""
+
+    elements: Pools
+    nodes: Pools
+    ranks: np.ndarray
+
+
+AS_THEY_COME = Draws(NO_POOLS, NO_POOLS, np.zeros(0, np.int64))
 
 
 def _worst_case_vectors(experiment: Experiment, size: int) -> int:
@@ -34,15 +48,23 @@ def bytes_needed(experiment: Experiment, size: int, threads: int) -> int:
     tables = 30 * len(experiment.testing.observed) * law.periods() * vector
     scratch = work_bytes(law, horizon, degree) + BATCH * degree * LINK.itemsize
     generation = _worst_case_vectors(experiment, size) * vector + size * ELEMENT.itemsize
-    return 2 * generation + threads * scratch + tables
+    pools = size * (vector + 200) + 150 * (horizon + 2) * degree
+    return 2 * generation + threads * scratch + tables + pools
 
 
 class Population:
-    """The messages of an infinite graph, sampled.
+    """The messages of an infinite graph, sampled as in BBM: every element counts alike.
 
     `init="prior"` starts from the fixed point without observations, and `init="planted"` from the
     one with every time observed. One seed gives the same numbers on any number of threads.
     """
+
+    _receiver: np.ndarray | None = None
+
+    @property
+    def following(self) -> float:
+        """The rate at which a mismatched balance forgets the past; 0 if there is none."""
+        return 0.0
 
     def __init__(
         self,
@@ -65,7 +87,6 @@ class Population:
         whole("population × horizon", _worst_case_vectors(experiment, self.size), 0, 2**32 - 1)
         self.sweeps = 0
         self._key = derive_seed(self.seed)
-        self._blocks = min(-(-self.size // (4 * BATCH)), 256)
         self._planted = planted_tables(experiment)
         self.mask_base = self._planted.base
         self.assume(experiment.assumed)
@@ -76,7 +97,7 @@ class Population:
         """Infer with these parameters from the next sweep on."""
         self.assumed = assumed
         self.law = message_law(assumed, self.experiment.horizon)
-        self._assumed = assumed_tables(self.experiment, assumed)
+        self._assumed = assumed_tables(self.experiment, assumed, self._receiver)
         self._weights = self._assumed.weights
 
     def tilt(self, field: np.ndarray | None) -> None:
@@ -86,16 +107,15 @@ class Population:
             vectors.unpack(weights, self.experiment.horizon)[:] *= np.exp(field)
         self._assumed = self._assumed._replace(weights=weights)
 
+    def _empty_generation(self, size: int) -> Generation:
+        rows = vectors.zeros(
+            _worst_case_vectors(self.experiment, size) + 8, self.experiment.horizon
+        )
+        return Generation(np.zeros(size, ELEMENT), rows, np.zeros(1, np.int64))
+
     def _allocate(self) -> None:
         horizon, degree = self.experiment.horizon, len(self.experiment.graph.probabilities)
-        self._current, self._spare = (
-            Generation(
-                np.zeros(self.size, ELEMENT),
-                vectors.zeros(_worst_case_vectors(self.experiment, self.size) + 8, horizon),
-                np.zeros(1, np.int64),
-            )
-            for _ in range(2)
-        )
+        self._current, self._spare = (self._empty_generation(self.size) for _ in range(2))
         self._scratch = [
             (
                 Batch(np.zeros(BATCH, NODE), np.zeros(BATCH * degree, LINK)),
@@ -103,7 +123,10 @@ class Population:
             )
             for _ in range(self._team.size)
         ]
+        self._blocks = min(-(-self.size // (4 * BATCH)), 256)
         self._sums = vectors.zeros(self._blocks * slot.count(horizon), horizon)
+        ones = vectors.pack(np.ones((2, horizon + 2)), horizon)
+        self._dispatch = Dispatch(False, ones, ones, np.zeros(0))
 
     @property
     def generation(self) -> Generation:
@@ -122,7 +145,7 @@ class Population:
         unbiased = {**vars(self.assumed), "symptomatic": 0.0}
         tables = self._planted, self._assumed
         self._planted = planted_tables(blind, reveal_periods=informed)
-        self._assumed = assumed_tables(blind, Parameters(**unbiased))
+        self._assumed = assumed_tables(blind, Parameters(**unbiased), self._receiver)
         # Every element first points at the message of a node that never transmits.
         self._current.elements["theta"] = horizon + 1
         self._current.rows["lanes"][[0, 2]] = 1.0
@@ -132,7 +155,16 @@ class Population:
         self._planted, self._assumed = tables
 
     def _run(self, updating: bool, nodes: int) -> list[np.ndarray]:
-        """Both kernels only read the present generation, so one round of threads serves both."""
+        sums = self._round(AS_THEY_COME, self._dispatch if updating else None, nodes)
+        if updating:
+            self._swap()
+        return sums
+
+    def _round(self, draws: Draws, dispatch: Dispatch | None, nodes: int) -> list[np.ndarray]:
+        """Measure so many nodes, and with a `dispatch` fill the spare generation.
+
+        Both kernels only read the present generation, so one round of threads serves both.
+        """
         shared = self.law, self._planted, self._assumed, self.generation
         key, blocks = self._key + 2 * (self.sweeps + 256), self._blocks
         updated, measured = np.zeros((2, 16), np.int64)
@@ -140,14 +172,17 @@ class Population:
         sums, finished = [], itertools.count(1)
 
         def work(member: int) -> bool:
-            batch, space = self._scratch[member]
+            scratch = self._scratch[member]
             if nodes:
-                if not measure(*shared, key + 1, blocks, measured, batch, space, self._sums, nodes):
+                arguments = (*shared, draws.nodes, draws.ranks, key + 1, blocks, measured, *scratch)
+                if not measure(*arguments, self._sums, nodes):
                     return False
                 # The last to finish adds the blocks up, in a fixed order, while the others update.
                 if next(finished) == self._team.size:
-                    sums.append(self._averaged(nodes))
-            return not updating or update(*shared, self._spare, key, blocks, updated, batch, space)
+                    sums.append(self._averaged())
+            return dispatch is None or update(
+                *shared, self._spare, draws.elements, dispatch, key, blocks, updated, *scratch
+            )
 
         if not all(self._team.run(work)):
             raise ImpossibleError(
@@ -156,10 +191,11 @@ class Population:
                 else "the observations are impossible under the assumed model: an assumed "
                 "parameter rules out something that the planted epidemic or its tests do"
             )
-        if updating:
-            self._current, self._spare = self._spare, self._current
-            self.sweeps += 1
         return sums
+
+    def _swap(self) -> None:
+        self._current, self._spare = self._spare, self._current
+        self.sweeps += 1
 
     def sweep(self) -> None:
         """Replace every element."""
@@ -169,10 +205,11 @@ class Population:
         """Averages over fresh nodes (by default `size`), as [slot, t] of cavity/kernels/sums.py."""
         return self._run(then_sweep, nodes or self.size)[0]
 
-    def _averaged(self, nodes: int) -> np.ndarray:
+    def _averaged(self) -> np.ndarray:
         horizon = self.experiment.horizon
         by_block = self._sums["lanes"].reshape(self._blocks, slot.count(horizon), -1)
-        sums = by_block.sum(axis=0)[:, : horizon + 2] / nodes
+        sums = by_block.sum(axis=0)[:, : horizon + 2]
+        sums /= sums[slot.JOINT :].sum()  # the weight of all the nodes
         sums[slot.ENERGY, 0] = total_energy(sums, self.assumed)
         return sums
 
@@ -190,14 +227,21 @@ class Population:
 
     def restore(self, elements: np.ndarray, rows: np.ndarray, sweeps: int) -> None:
         """Take over what `packed` returned."""
+        if len(elements) != self.size:
+            self.size = len(elements)
+            self._allocate()
         self._current.elements[:] = elements
         vectors.unpack(self._current.rows, self.experiment.horizon)[: len(rows)] = rows
         self._current.used[0], self.sweeps, self._started = len(rows), sweeps, True
 
-    def copy(self, threads: int | None = None) -> "Population":
+    def copy(self, threads: int | None = None) -> Self:
         """A twin that will draw the same disorder."""
-        twin = copy.copy(self)
+        packed, twin = self.packed(), copy.copy(self)
         twin._team = Team(threads or self._team.size)
         twin._allocate()
-        twin.restore(*self.packed(), self.sweeps)
+        twin.restore(*packed, self.sweeps)
         return twin
+
+    def shadow(self) -> Self:
+        """A twin that draws this population's disorder, whatever its own messages become."""
+        return self.copy()

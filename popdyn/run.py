@@ -11,19 +11,26 @@ from cavity.errors import InputError, one_of, positive, switch, whole
 from cavity.kernels import sums as slot
 from cavity.model.experiment import Experiment
 from cavity.progress import progress_bar
-from cavity.resources import derive_seed, require_memory
-from cavity.results import Result
+from cavity.resources import derive_seed, memory_limit, require_memory, thread_count
+from cavity.results import Estimate, Result
 from cavity.statistics.estimators import estimate_all
 from cavity.statistics.learning import METHODS
+from cavity.stored import storage
+from popdyn import checkpoint
+from popdyn.advice import advice
 from popdyn.anchor import Anchor
-from popdyn.convergence import SHORTEST_WINDOW, judge, least_burn_in
+from popdyn.convergence import Judge, Verdict, bias_allowance, first_window, least_burn_in
 from popdyn.growth import StabilitySolver, with_stability
-from popdyn.learner import Conclusion, Learner
+from popdyn.learner import Learner
+from popdyn.pooled import PooledPopulation
 from popdyn.population import MIN_SIZE, STARTS, Population, bytes_needed
 from popdyn.starts import compare_starts
 
 LEARNING_SAMPLES = 4  # nodes measured per element: a flat likelihood magnifies their noise
 PATIENCE = 250  # sweeps after which an oscillation or a broken identity is final
+# A population grows in place of sweeping longer than this many first windows. The bias falls as
+# 1/N, so it stays small beside the error.
+LONGEST_WINDOW, MOST_GROWTH = 4, 16
 
 
 @dataclass(frozen=True)
@@ -40,11 +47,13 @@ class Solver:
     learn_method: str = "em"
     anchor: bool = False
     stability: bool = False
+    plain: bool = False
 
     def __post_init__(self) -> None:
         self.__dict__.update(
             population=whole("population", self.population, MIN_SIZE),
             anchor=switch("anchor", self.anchor),
+            plain=switch("plain", self.plain),
             stability=switch("stability", self.stability),
             precision=positive("precision", self.precision),
             sweeps=None if self.sweeps is None else whole("sweeps", self.sweeps, 1),
@@ -58,7 +67,10 @@ class Solver:
 
     def memory(self, experiment: Experiment) -> float:
         if self.anchor and not experiment.bayes_optimal:
-            raise InputError("the anchor needs a Bayes-optimal experiment: no assume, and no learn")
+            raise InputError(
+                "the anchor needs a Bayes-optimal experiment; without anchor and plain, "
+                "balancing holds any other"
+            )
         if self.stability and experiment.learn:
             raise InputError("stability is that of fixed parameters, so it excludes learn")
         measurement = 8 * slot.count(experiment.horizon) * (experiment.horizon + 2)
@@ -68,16 +80,10 @@ class Solver:
     def __call__(
         self, experiment: Experiment, seed: int | None, threads: int | None, progress: bool = False
     ) -> Result:
-        if self.stability:
-            self.memory(experiment)
-            result = dataclasses.replace(self, stability=False)(experiment, seed, threads, progress)
-            judge_it = StabilitySolver(self.population)
-            judged = judge_it(experiment, derive_seed(result.seed, 4), threads, progress)
-            return dataclasses.replace(with_stability(result, judged), solver=self.describe())
         if self.init != "both":
             return Run(experiment, self, seed=seed, threads=threads).solve(progress)
         prior = dataclasses.replace(self, init="prior")(experiment, seed, threads, progress)
-        planted = dataclasses.replace(self, init="planted")
+        planted = dataclasses.replace(self, init="planted", stability=False)
         other_seed = derive_seed(prior.seed, 2)
         return compare_starts(prior, planted(experiment, other_seed, threads, progress))
 
@@ -99,16 +105,25 @@ class Run:
             f"a population of {self.solver.population:,} at horizon {experiment.horizon}",
             "use a smaller population or horizon, or fewer sweeps",
         )
-        self.population = Population(
+        self.population = (Population if self.solver.plain else PooledPopulation)(
             experiment, self.solver.population, seed=seed, init=self.solver.init, threads=threads
         )
-        self._nodes = self.population.size * (LEARNING_SAMPLES if experiment.learn else 1)
         self.series: list[np.ndarray] = []
-        self.learner = Learner(self.population, self.solver.learn_method, threads)
+        self.learner = Learner(self.population, self.solver.learn_method)
+        self._judge = Judge(experiment, self.solver.precision, pooled=not self.solver.plain)
+        self._last_remedy = 0  # the sweep at which the population last grew, or was held tighter
+        self._cut_short = True  # whether more sweeps are worth trying
+
+    @property
+    def _nodes(self) -> int:
+        """How many are measured in a sweep. Rare times make updates dear, and measuring cheap."""
+        rare = isinstance(self.population, PooledPopulation) and self.population.oversampling > 0.3
+        return self.population.size * (LEARNING_SAMPLES if self.experiment.learn else 1 + rare)
 
     def advance(self, sweeps: int = 1) -> None:
+        """Measure and sweep, so many times."""
         for _ in range(sweeps):
-            if self.solver.anchor:
+            if self.solver.anchor and self.solver.plain:
                 self.series.append(Anchor(self.population).measure_and_sweep())
             else:
                 self.series.append(self.population.measure(then_sweep=True, nodes=self._nodes))
@@ -118,43 +133,97 @@ class Run:
         """Advance by the solver's `sweeps`, or else until its precision or its limit."""
         fixed, done = self.solver.sweeps, len(self.series)
         last = done + (fixed or self.solver.max_sweeps)
-        check = max(done + 1, least_burn_in(self.experiment.horizon) + 2 * SHORTEST_WINDOW)
+        check, self._cut_short = max(done + 1, self._first_check()), True
         with progress_bar(progress, fixed, "sweep") as bar:
             while len(self.series) < last:
                 self.advance()
                 bar.update()
-                if not fixed and len(self.series) == check:
-                    verdict = self._judge().verdict
-                    if verdict.status in ("converged", "unidentifiable"):
+                if not fixed and check <= len(self.series) < last:
+                    verdict = self.learner.review(*self._judged())
+                    if not self._carry_on(verdict, last - len(self.series)):
+                        self._cut_short = False
                         break
-                    if verdict.status != "out_of_sweeps" and check >= PATIENCE:
-                        break
-                    check += check // 5
+                    check = max(check + (check - self._last_remedy) // 5, self._first_check())
         result = self.result()
+        if self.solver.stability:
+            seed, solver = derive_seed(result.seed, 4), StabilitySolver(self.solver.population)
+            result = with_stability(result, solver(self.experiment, seed, self.threads, progress))
         return result if done else dataclasses.replace(result, solver=self.solver.describe())
 
-    def _judge(self) -> Conclusion:
-        series, precision = np.array(self.series), self.solver.precision
-        settled = self.learner.last_jump
-        verdict = judge(series, settled, self.experiment, self.population.size, precision)
-        return self.learner.conclude(series, verdict, precision)
+    @property
+    def _disturbed(self) -> int:
+        return max(self.learner.last_jump, self._last_remedy)
+
+    def _first_check(self) -> int:
+        following = self.population.following
+        burn_in = least_burn_in(self.experiment.horizon, following)
+        return self._disturbed + max(burn_in + first_window(following), 2 * burn_in)
+
+    def _carry_on(self, verdict: Verdict, sweeps_left: int) -> bool:
+        """Whether to sweep on after this verdict. A remedy that it calls for is applied."""
+        if verdict.status in ("converged", "unidentifiable", "local_optimum"):
+            return False
+        population, window = self.population, len(self.series) - verdict.burn_in
+        if isinstance(population, PooledPopulation) and self._remedy(population, verdict, window):
+            self._last_remedy = len(self.series)
+            return True
+        if verdict.status != "out_of_sweeps":
+            return len(self.series) - self._last_remedy < PATIENCE
+        # Giving up early is kinder than missing the precision by far after every sweep allowed.
+        return window * verdict.shortfall < 10 * max(sweeps_left, Solver.max_sweeps)
+
+    def _remedy(self, population: PooledPopulation, verdict: Verdict, window: int) -> bool:
+        if verdict.status == "oscillating" and population.balance and population.balance.tighten():
+            return True
+        longest = LONGEST_WINDOW * first_window(population.following)
+        overrun = window * max(verdict.shortfall, 1) / longest
+        size = min(population.size * (4 if overrun < 8 else 16), self._largest_size())
+        if overrun <= 1 or size <= population.size:
+            return False
+        population.resize(size)
+        return True
+
+    def _largest_size(self) -> int:
+        """It stays within one core's share of the memory, since a scan runs a point on each."""
+        size, room = MOST_GROWTH * self.solver.population, 0.8 * memory_limit() / thread_count(None)
+        copies = 2 + len(self.experiment.learn) if self.experiment.learn else 1.25
+        while copies * bytes_needed(self.experiment, size, 1) > min(room, 2e10) and size > 1:
+            size //= 2
+        return size
+
+    def _judged(self) -> tuple[np.ndarray, Verdict]:
+        series, population = np.array(self.series), self.population
+        return series, self._judge(series, population.size, self._disturbed, population.following)
 
     def result(self) -> Result:
+        """The estimates from the sweeps so far, and whether they have converged."""
         whole("the number of sweeps so far", len(self.series), 1)
-        verdict, window, learned = self._judge()
-        notes = [verdict.note] if verdict.note else []
+        (verdict, window, learned), solver = self.learner.conclude(*self._judged()), self.solver
+        remedy = advice(verdict, solver.plain, bool(solver.sweeps), self._cut_short)
+        notes = [verdict.note + remedy] if verdict.note else []
         if self.experiment.assumed.infectivity is not None:
             notes.append("energy and entropy are not computed for an infectivity profile")
+        estimates = estimate_all(window, self.experiment, self._nodes, pooled=not solver.plain)
         details: dict[str, Any] = {"burn_in": verdict.burn_in}
-        if self.solver.anchor:
-            details["anchor_field"] = float(np.sqrt(window[:, slot.FIELD].sum(axis=1).mean()))
+        fields = window[:, slot.FIELD]
+        if not solver.plain:
+            estimates = _allowing_for(bias_allowance(window, self.population.size), estimates)
+            details["final_population"] = self.population.size
+            details["balance_field"] = float(np.sqrt(fields.mean()))
+        if solver.anchor and solver.plain:
+            details["anchor_field"] = float(np.sqrt(fields.sum(axis=1).mean()))
+        elif solver.anchor:
+            details["anchor_field"] = details["balance_field"]
+            notes.append("the anchor acts only with --plain; here balancing does its work")
+        if not self._last_remedy:  # so many sweeps in one go give the same result
+            solver = dataclasses.replace(solver, sweeps=len(self.series))
         return Result(
             self.experiment,
-            dataclasses.replace(self.solver, sweeps=len(self.series)).describe(),
+            solver.describe(),
             self.population.seed,
             verdict.status,
             len(self.series),
-            estimate_all(window, self.experiment, self._nodes),
+            estimates,
             learned,
             dict(zip(self.experiment.learn, np.array(self.learner.path[:-1]).T, strict=True)),
             tuple(notes),
@@ -163,6 +232,49 @@ class Run:
 
     def save(self, path: str | Path, force: bool = False) -> None:
         """Write the population and its history; `load_run` continues exactly as this run would."""
-        from popdyn.checkpoint import save_run
+        population = self.population
+        balance = population.balance if isinstance(population, PooledPopulation) else None
+        header = {
+            "experiment": self.experiment.to_dict(),
+            "solver": dataclasses.asdict(self.solver),
+            "seed": population.seed,
+            "sweeps": population.sweeps,
+            "last_jump": self.learner.last_jump,
+            "last_remedy": self._last_remedy,
+            "hold": balance.hold if balance else 0,
+        }
+        arrays = checkpoint.population_arrays(population)
+        arrays["path"] = storage.Array(np.array(self.learner.path), ("sweep", "parameter"))
+        if self.series:
+            axes = ("sweep", "slot", "inferred_time")
+            arrays["series"] = storage.Array(np.array(self.series), axes)
+        storage.write(Path(path), storage.Contents(checkpoint.KIND, header, arrays), force)
 
-        save_run(self, Path(path), force)
+
+def load_run(path: str | Path, *, threads: int | None = None, **settings: Any) -> Run:
+    """Open a saved run. `settings` replace the solver's precision, sweeps or max_sweeps."""
+    _, header, arrays = storage.read(path, checkpoint.KIND)
+    stored = {"plain": True, **header["solver"]}  # format 1 knew only plain sweeps
+    for name in {"population", "init", "learn_method", "anchor", "plain"} & set(settings):
+        if settings[name] != stored[name]:
+            raise InputError(f"{path} was run with {name}={stored[name]}, not {settings[name]}")
+    solver = Solver(**{**stored, **settings})
+    run = Run(Experiment(**header["experiment"]), solver, seed=header["seed"], threads=threads)
+    checkpoint.restore_population(run.population, arrays, header["sweeps"])
+    if isinstance(run.population, PooledPopulation) and run.population.balance:
+        run.population.balance.hold = header["hold"]
+    run.series, run._last_remedy = checkpoint.stored_series(arrays), header.get("last_remedy", 0)
+    *run.learner.path, latest = arrays["path"].data
+    run.learner.go_to(latest)
+    run.learner.last_jump = header["last_jump"]
+    return run
+
+
+def _allowing_for(bias: np.ndarray, estimates: dict[str, Estimate]) -> dict[str, Estimate]:
+    """Widen the errors of the mean squared errors by this share of their values."""
+    return {
+        name: Estimate.of(each.value, np.ma.hypot(each.error, bias * each.value), each.axes)
+        if name.startswith(("mmse", "posterior_variance"))
+        else each
+        for name, each in estimates.items()
+    }

@@ -21,13 +21,15 @@ def solve(
 ) -> Result:
     """Solve the experiment on an infinite graph. The settings are those of `Solver`:
 
-    population: the number of messages (10,000).
-    precision: stop when the errors of mmse and free_energy are below this (0.002).
+    population: the number of messages (10,000). It grows up to 16-fold if the precision needs it.
+    precision: stop when the errors of mmse and free_energy are below this (0.002), and their
+        relative errors below 15 times this.
     sweeps: run exactly this many instead.
     max_sweeps: give up after this many (3000).
     init: "prior", "planted", or "both" to run the two and compare them.
     learn_method: "em" or "gradient".
-    anchor: hold a Bayes-optimal population at its fixed point, where plain sweeps oscillate.
+    plain: use BBM's own iteration, without pools or balancing. It fails where sources are rare.
+    anchor: with plain, hold a Bayes-optimal population where it would oscillate.
     stability: add the rates and the verdict of `stability`.
     """
     return Solver(**settings)(experiment, seed, threads, progress)

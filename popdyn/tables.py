@@ -3,28 +3,15 @@
 import numpy as np
 
 from cavity.kernels import vectors
-from cavity.kernels.draws import LOW_32
 from cavity.kernels.tables import last_step
 from cavity.model.experiment import Experiment
 from cavity.model.parameters import Parameters
 from cavity.model.weights import outcome_tallies, outcome_weights
+from popdyn.kernels.alias import alias_table
 from popdyn.kernels.disorder import LAST_BIT, Planted
 from popdyn.kernels.gather import Assumed
 
-
-def alias_table(probabilities: np.ndarray) -> np.ndarray:
-    """Vose's construction, packed for `pick`."""
-    mass = (probabilities * (len(probabilities) / probabilities.sum())).tolist()
-    table = [(index << 32) | LOW_32 for index in range(len(mass))]
-    light = [index for index, each in enumerate(mass) if each < 1]
-    heavy = [index for index, each in enumerate(mass) if each >= 1]
-    while light and heavy:
-        short, donor = light.pop(), heavy[-1]
-        table[short] = (donor << 32) | int(mass[short] * 2**32)
-        mass[donor] -= 1 - mass[short]
-        if mass[donor] < 1:
-            light.append(heavy.pop())
-    return np.array(table, np.int64)
+LEAST_NORMALISER = 1e-20  # keeps the entries of a message far from overflow
 
 
 def planted_tables(experiment: Experiment, reveal_periods: bool = False) -> Planted:
@@ -51,7 +38,10 @@ def planted_tables(experiment: Experiment, reveal_periods: bool = False) -> Plan
     )
 
 
-def assumed_tables(experiment: Experiment, assumed: Parameters) -> Assumed:
+def assumed_tables(
+    experiment: Experiment, assumed: Parameters, receiver: np.ndarray | None = None
+) -> Assumed:
+    """Messages are normalised by their likelihood beside `receiver`, if there is one."""
     horizon, testing = experiment.horizon, experiment.testing
     t = np.arange(vectors.width_for(horizon))
     steps = t < horizon
@@ -65,4 +55,6 @@ def assumed_tables(experiment: Experiment, assumed: Parameters) -> Assumed:
         tallies.shape[2],
         experiment.recovers,
         last_step(assumed.lam, len(experiment.graph.probabilities)),
+        vectors.pack(np.zeros((2, 1)) if receiver is None else receiver, horizon),
+        1.0 if receiver is None else LEAST_NORMALISER,
     )

@@ -1,7 +1,8 @@
 """Adding one node's belief and truth to the sums of cavity/kernels/sums.py.
 
-The AUC compares each node with the latest one of the other class. For nodes in random order
-that is unbiased, handles ties exactly, and needs neither sorting nor bins.
+The AUC compares each node with the latest one of the other class. For nodes in random order,
+with the product of their weights, that is unbiased, handles ties exactly, and needs neither
+sorting nor bins.
 """
 
 from cavity.kernels import sums as slot
@@ -33,16 +34,27 @@ def _wins(odds: Lanes, rival: Lanes) -> Lanes:
 
 
 @inlined
-def _rank(sums: Vectors, at: int, p: Lanes, not_p: Lanes, odds: Lanes, x: Lanes) -> None:
-    positive, negative = load(sums, at + slot.LAST_POSITIVE), load(sums, at + slot.LAST_NEGATIVE)
-    positive, negative = if_greater(x, 0.5, odds, positive), if_greater(x, 0.5, negative, odds)
-    store(sums, at + slot.LAST_POSITIVE, positive)
-    store(sums, at + slot.LAST_NEGATIVE, negative)
-    paired = if_greater(positive, 0.0, if_greater(negative, 0.0, 1.0, 0.0), 0.0)
+def _remember(sums: Vectors, at: int, x: Lanes, value: Lanes | float) -> tuple[Lanes, Lanes]:
+    """Note this node's value under its class; return those of the latest positive and negative."""
+    positive = if_greater(x, 0.5, value, load(sums, at))
+    negative = if_greater(x, 0.5, load(sums, at + 1), value)
+    store(sums, at, positive)
+    store(sums, at + 1, negative)
+    return positive, negative
+
+
+@inlined
+def _rank(
+    sums: Vectors, at: int, rivals: int, p: Lanes, not_p: Lanes, odds: Lanes, x: Lanes, w: float
+) -> None:
+    positive, negative = _remember(sums, at + slot.LAST_POSITIVE, x, odds)
+    one_weight, other_weight = _remember(sums, rivals, x, w)
+    paired = one_weight * other_weight
     add(sums, at + slot.WINS, paired * _wins(positive, negative))
     add(sums, at + slot.PAIRS, paired)
 
     # The Nishimori partner: the same node and the one before, their classes drawn from p.
+    p, not_p = p * w, not_p * w
     ahead, behind = p * load(sums, at + slot.LAST_NOT_P), not_p * load(sums, at + slot.LAST_P)
     store(sums, at + slot.LAST_P, p)
     store(sums, at + slot.LAST_NOT_P, not_p)
@@ -51,20 +63,22 @@ def _rank(sums: Vectors, at: int, p: Lanes, not_p: Lanes, odds: Lanes, x: Lanes)
 
 
 @inlined
-def _score_state(sums: Vectors, at: int, p: Lanes, not_p: Lanes, x: Lanes, observed: bool) -> None:
+def _score_state(
+    sums: Vectors, at: int, rivals: int, p: Lanes, not_p: Lanes, x: Lanes, observed: bool, w: float
+) -> None:
     error = if_greater(x, 0.5, not_p, p)
-    add(sums, at + slot.TRUTH, x)
-    add(sums, at + slot.BELIEF, p)
-    add(sums, at + slot.SQUARED_ERROR, error * error)
-    add(sums, at + slot.VARIANCE, p * not_p)
-    add(sums, at + slot.OVERLAP, if_greater(p, not_p * TIE, x, 1.0 - x))
-    add(sums, at + slot.MEAN_OVERLAP, maximum(p, not_p))
+    add(sums, at + slot.TRUTH, x * w)
+    add(sums, at + slot.BELIEF, p * w)
+    add(sums, at + slot.SQUARED_ERROR, error * error * w)
+    add(sums, at + slot.VARIANCE, p * not_p * w)
+    add(sums, at + slot.OVERLAP, if_greater(p, not_p * TIE, x, 1.0 - x) * w)
+    add(sums, at + slot.MEAN_OVERLAP, maximum(p, not_p) * w)
     odds = (p + 1e-150) / (not_p + 1e-150)
-    _rank(sums, at + slot.RANKING, p, not_p, odds, x)
+    _rank(sums, at + slot.RANKING, rivals, p, not_p, odds, x, w)
     if not observed:
-        add(sums, at + slot.UNOBSERVED_TRUTH, x)
-        add(sums, at + slot.UNOBSERVED_FALSEHOOD, 1.0 - x)
-        _rank(sums, at + slot.UNOBSERVED_RANKING, p, not_p, odds, x)
+        add(sums, at + slot.UNOBSERVED_TRUTH, x * w)
+        add(sums, at + slot.UNOBSERVED_FALSEHOOD, (1.0 - x) * w)
+        _rank(sums, at + slot.UNOBSERVED_RANKING, rivals + 2, p, not_p, odds, x, w)
 
 
 @inlined
@@ -79,24 +93,28 @@ def score_node(
     rho: int,
     observed: bool,
     recovers: bool,
+    w: float = 1.0,
 ) -> None:
     """Score the laws of a node's infection and recovery times against the true τ and ρ.
 
-    `times` is the vector 0, 1, 2, …, and `prior_susceptible` is 0 beyond T.
+    `times` is the vector 0, 1, 2, …, and `prior_susceptible` is 0 beyond T. The node counts
+    with the weight w.
     """
     p, not_p = scan_forward(belief, 1.0), following(scan_backward(belief, 1.0))
     x = if_greater(times, tau - 0.5, 1.0, 0.0)
-    _score_state(sums, base + slot.INFECTED, p, not_p, x, observed)
+    rivals = base + slot.RIVAL_WEIGHTS
+    _score_state(sums, base + slot.INFECTED, rivals, p, not_p, x, observed, w)
     if recovers:
         gone, x_gone = scan_forward(recovery, 1.0), if_greater(times, rho - 0.5, 1.0, 0.0)
-        active = maximum(p - gone, 0.0)
-        _score_state(sums, base + slot.INFECTIOUS, active, not_p + gone, x - x_gone, observed)
-        _score_state(sums, base + slot.RECOVERED, gone, not_p + active, x_gone, observed)
+        active, at = maximum(p - gone, 0.0), base + slot.INFECTIOUS
+        _score_state(sums, at, rivals + 4, active, not_p + gone, x - x_gone, observed, w)
+        at = base + slot.RECOVERED
+        _score_state(sums, at, rivals + 8, gone, not_p + active, x_gone, observed, w)
 
     doubt = (1.0 - prior_susceptible) - prior_susceptible * TIE
-    add(sums, base + slot.PRIOR_OVERLAP, if_greater(doubt, 0.0, x, 1.0 - x))
-    add(sums, base + slot.PRIOR_MEAN_OVERLAP, if_greater(doubt, 0.0, p, not_p))
-    mean, prior_mean = total(not_p), total(prior_susceptible)
+    add(sums, base + slot.PRIOR_OVERLAP, if_greater(doubt, 0.0, x, 1.0 - x) * w)
+    add(sums, base + slot.PRIOR_MEAN_OVERLAP, if_greater(doubt, 0.0, p, not_p) * w)
+    mean, prior_mean, belief = total(not_p), total(prior_susceptible), belief * w
     add(sums, base + slot.TIME_ERROR, belief * ((mean - tau) * (mean - tau)))
     add(sums, base + slot.TIME_VARIANCE, belief * (times - mean) * (times - mean))
     add(sums, base + slot.PRIOR_TIME_ERROR, belief * ((prior_mean - tau) * (prior_mean - tau)))

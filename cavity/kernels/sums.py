@@ -21,14 +21,17 @@ PRIOR_OVERLAP, PRIOR_MEAN_OVERLAP = 72, 73
 TIME_ERROR, TIME_VARIANCE, PRIOR_TIME_ERROR, PRIOR_TIME_VARIANCE = range(74, 78)
 FREE_ENERGY, ENERGY, LAST_STEP_ENERGY = range(78, 81)
 SUCCESSES, SHARED_SUCCESSES, FAILURES = range(81, 84)
-FIELD = 84  # the mean square of an anchor's field
+FIELD = 84  # the mean square of the fields that balance or anchor a population
 
 # Expectations of a node's own tables: its energy, then the successes and trials of each parameter.
 TALLIES = 85
 TALLIED = ("gamma", "mu", "false_rate", "symptomatic")
 
-# One vector for each planted time.
-JOINT = TALLIES + 1 + 2 * len(TALLIED)
+# For each state, the weights of the last positive and negative node of its two rankings.
+RIVAL_WEIGHTS = TALLIES + 1 + 2 * len(TALLIED)
+
+# One vector for each planted time. New slots go just before it, so that stored series still load.
+JOINT = RIVAL_WEIGHTS + 3 * 4
 
 
 def count(horizon: int) -> int:

@@ -18,7 +18,7 @@ from cavity.results import UNDEFINED
 from cavity.stored.files import refuse_to_replace, write_file
 from cavity.version import __version__
 
-FORMAT, FORMAT_VERSION = "epicavity", 1
+FORMAT, FORMAT_VERSION = "epicavity", 2
 
 
 class Array(NamedTuple):

@@ -22,12 +22,8 @@ ELEMENT = np.dtype(
     [("breaks", np.int64), ("start", np.uint32), ("theta", np.uint8), ("period", np.uint8)],
     align=True,
 )
-NODE = np.dtype(
-    [
-        (name, np.int64)
-        for name in ("degree", "first", "theta", "period", "pattern", "revealed", "breaks")
-    ]
-)
+_NODE_COUNTS = ("degree", "first", "theta", "period", "pattern", "revealed", "breaks")
+NODE = np.dtype([*((name, np.int64) for name in _NODE_COUNTS), ("weight", np.float64)])
 LINK = np.dtype([(name, np.int64) for name in ("start", "breaks", "theta", "inward", "outward")])
 
 
@@ -75,6 +71,27 @@ def next_row_time(breaks: int, theta: int, tau: int, base: int) -> int:
 
 
 @inlined
+def draw_own(
+    state: np.uint64, planted: Planted, node: Any, first: int, degree: int, theta: int
+) -> np.uint64:
+    """Draw a node's course and the disorder of its tests."""
+    state, for_pattern, for_sensor = draw(state)
+    state, for_period, _ = draw(state)
+    pattern, period = pick(planted.patterns, for_pattern), pick(planted.periods, for_period)
+    revealed = for_sensor < planted.sensors * 2.0**32
+    node.degree, node.first, node.theta, node.weight = degree, first, theta, 1.0
+    node.period, node.pattern, node.revealed = period, pattern, revealed
+    node.breaks = -1 if revealed else planted.breaks[np.uint64(pattern), np.uint64(period)]
+    return state
+
+
+@inlined
+def outward_delay(planted: Planted, node: Any, uniform: int) -> int:
+    delay = pick(planted.delays, uniform)
+    return delay if delay <= node.period else NEVER
+
+
+@inlined
 def draw_node(
     state: np.uint64,
     planted: Planted,
@@ -86,23 +103,16 @@ def draw_node(
     source: bool,
 ) -> np.uint64:
     """Draw batch.nodes[n], and its links from `first` on. `plant` completes them."""
-    state, for_pattern, for_sensor = draw(state)
-    state, for_period, _ = draw(state)
-    pattern, period = pick(planted.patterns, for_pattern), pick(planted.periods, for_period)
-    revealed = for_sensor < planted.sensors * 2.0**32
     node = batch.nodes[np.uint64(n)]
-    node.degree, node.first, node.theta = degree, first, 0 if source else planted.horizon + 1
-    node.period, node.pattern, node.revealed = period, pattern, revealed
-    node.breaks = -1 if revealed else planted.breaks[np.uint64(pattern), np.uint64(period)]
+    state = draw_own(state, planted, node, first, degree, 0 if source else planted.horizon + 1)
     for k in range(first, first + degree):
         state, high, low = draw(state)
         index = (high * len(elements) + ((low * len(elements)) >> 32)) >> 32
         prefetch(elements, index, 0)
         state, for_inward, for_outward = draw(state)
-        inward, outward = pick(planted.delays, for_inward), pick(planted.delays, for_outward)
         link = batch.links[np.uint64(k)]
-        link.start, link.inward = index, inward
-        link.outward = outward if outward <= period else NEVER
+        link.start, link.inward = index, pick(planted.delays, for_inward)
+        link.outward = outward_delay(planted, node, for_outward)
     return state
 
 

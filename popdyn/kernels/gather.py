@@ -9,8 +9,9 @@ import numpy as np
 
 from cavity.kernels.counts import LastStep
 from cavity.kernels.jit import inlined
-from cavity.kernels.lanes import Lanes, if_greater, load, store
+from cavity.kernels.lanes import Lanes, if_greater, load, store, total
 from cavity.kernels.laws import Law, Work
+from cavity.kernels.node import cavity_totals
 from cavity.kernels.vectors import Vectors
 from popdyn.kernels.disorder import Planted, row_index
 
@@ -27,6 +28,21 @@ class Assumed(NamedTuple):
     tally_count: int
     recovers: bool
     last_step: LastStep
+    receiver: Vectors  # a typical receiver's factors on I and on N; zeros in plain sweeps
+    least_normaliser: float  # as a share of max(ΣI, max N)
+
+
+@inlined
+def with_receiver(law: Law, assumed: Assumed, work: Work) -> Lanes:
+    """The belief that work.cavity would give beside a typical receiver, not normalised."""
+    I, N = cavity_totals(law, work)
+    return I * load(assumed.receiver, 0) + N * load(assumed.receiver, 1)
+
+
+@inlined
+def normaliser(law: Law, assumed: Assumed, work: Work, z: float) -> float:
+    """The likelihood of what a message has seen, which gives the free energy the least noise."""
+    return max(total(with_receiver(law, assumed, work)), assumed.least_normaliser * z)
 
 
 @inlined

@@ -23,9 +23,11 @@ from popdyn.kernels.gather import (
     TIMES,
     Assumed,
     gather,
+    normaliser,
     prior_susceptible,
     row_of,
 )
+from popdyn.kernels.pools import Pools, draw_pooled
 from popdyn.kernels.update import Generation
 
 AHEAD = 6  # nodes between a prefetch and its use
@@ -58,7 +60,7 @@ def measure_node(
     for k in range(degree - 1, -1, -1):
         z, cavity_power = leave_out(law, inbox, work, degree, k)
         Z_edge = rescaled(Z, power, cavity_power)
-        edges *= Z_edge / z
+        edges *= Z_edge / normaliser(law, assumed, work, z)
         if not 1e-100 < edges < 1e100:
             free_energy, edges = free_energy + 0.5 * math.log(edges), 1.0
         at = row_of(law, planted, links[np.uint64(node.first + k)], tau)
@@ -68,17 +70,18 @@ def measure_node(
         failures += law.failures(rows, at, work, delays, delays, steps, steps) * (1.0 / Z_edge)
     free_energy += 0.5 * math.log(edges)
 
-    add(sums, base + slot.FREE_ENERGY, load(assumed.constants, FIRST) * free_energy)
-    add(sums, base + slot.SUCCESSES, successes)
-    add(sums, base + slot.SHARED_SUCCESSES, shared * load(law.ends, 1))
-    add(sums, base + slot.FAILURES, failures)
+    weight = node.weight
+    add(sums, base + slot.FREE_ENERGY, load(assumed.constants, FIRST) * (free_energy * weight))
+    add(sums, base + slot.SUCCESSES, successes * weight)
+    add(sums, base + slot.SHARED_SUCCESSES, shared * load(law.ends, 1) * weight)
+    add(sums, base + slot.FAILURES, failures * weight)
     energy = last_step_energy(law, inbox, work, degree, assumed.last_step)
-    add(sums, base + slot.LAST_STEP_ENERGY, energy)
+    add(sums, base + slot.LAST_STEP_ENERGY, energy * weight)
     for g in range(law.periods()):
         table = (outcome * law.periods() + g) * assumed.tally_count
         for tally in range(assumed.tally_count):
             expected = load(work.belief, g) * load(assumed.tallies, table + tally)
-            add(sums, base + slot.TALLIES + tally, expected)
+            add(sums, base + slot.TALLIES + tally, expected * weight)
     score_node(
         sums,
         base,
@@ -90,6 +93,7 @@ def measure_node(
         tau + node.period,
         node.revealed != 0 or assumed.observed[outcome],
         assumed.recovers,
+        weight,
     )
     return True
 
@@ -100,6 +104,8 @@ def measure(
     planted: Planted,
     assumed: Assumed,
     population: Generation,
+    pools: Pools,
+    ranks: np.ndarray,
     key: int,
     blocks: int,
     next_block: np.ndarray,
@@ -108,10 +114,14 @@ def measure(
     sums: Vectors,
     nodes: int,
 ) -> bool:
-    """Measure this many nodes, into one set of sums for each block."""
+    """Measure this many nodes, into one set of sums for each block.
+
+    Pooled nodes take their `ranks`, which must be in random order for the sake of the AUC.
+    """
     elements, rows = population.elements, population.rows
     slots = len(sums) // blocks
     delays = law.delays(load(assumed.constants, RATE), work, 0)
+    offset = (draw(stream(key, blocks))[1] + 0.5) / 2.0**32
     while True:
         block = claim(next_block, 1)
         if block >= blocks:
@@ -123,11 +133,17 @@ def measure(
         for done in range(0, members, BATCH):
             count, links = min(BATCH, members - done), 0
             for n in range(count):
-                state, for_degree, for_source = draw(state)
-                degree = pick(planted.degrees, for_degree)
-                source = for_source < planted.gamma * 2.0**32
-                state = draw_node(state, planted, elements, batch, n, links, degree, source)
-                links += degree
+                if len(pools.starts):
+                    rank = ranks[np.uint64((done + n) * blocks + block)]
+                    state = draw_pooled(
+                        state, planted, pools, elements, batch, n, links, rank, offset
+                    )
+                else:
+                    state, for_degree, for_source = draw(state)
+                    degree = pick(planted.degrees, for_degree)
+                    source = for_source < planted.gamma * 2.0**32
+                    state = draw_node(state, planted, elements, batch, n, links, degree, source)
+                links += batch.nodes[np.uint64(n)].degree
             for n in range(count):
                 plant(elements, batch.nodes[np.uint64(n)], batch.links, planted.base)
             for n in range(-AHEAD, count):

@@ -1,8 +1,8 @@
 """One sweep: a new population from the old one.
 
-Element j of block b has rank j·blocks + b, and its rank picks the source bit and the excess
-degree. Readers choose elements at random, so this stratification leaves the law unchanged; it
-removes the noise in the number of sources, and makes the loops predictable.
+Element j of block b has rank j·blocks + b. Its rank picks its pool, or in a plain sweep its source
+bit, and then its excess degree. Readers choose elements at random, so this stratification leaves
+the law unchanged; it removes the noise in the number of sources, and makes the loops predictable.
 """
 
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ from cavity.kernels.jit import inlined, kernel
 from cavity.kernels.lanes import load, previous, scan_forward, store
 from cavity.kernels.laws import Law, Work
 from cavity.kernels.machine import CACHE_LINE, claim, fetch_ahead, prefetch_to_write
-from cavity.kernels.node import combine
+from cavity.kernels.node import cavity_totals, combine
 from cavity.kernels.vectors import Vectors
 from popdyn.kernels.disorder import (
     BATCH,
@@ -30,9 +30,12 @@ from popdyn.kernels.gather import (
     RATE,
     Assumed,
     gather,
+    normaliser,
     prior_susceptible,
     row_of,
+    with_receiver,
 )
+from popdyn.kernels.pools import Pools, draw_pooled
 
 AHEAD = 20  # links between a prefetch and its use
 
@@ -41,6 +44,25 @@ class Generation(NamedTuple):
     elements: np.ndarray
     rows: Vectors
     used: np.ndarray  # one counter: the vectors of `rows` that are taken
+
+
+class Dispatch(NamedTuple):
+    """How the new rows are sent, and what a pooled sweep notes of each element."""
+
+    hold: bool  # leave I and N in each row, to be balanced before it is sent
+    factors: Vectors  # on I and on N, when they are sent
+    beliefs: Vectors  # [element]: beside a typical receiver
+    weights: np.ndarray  # [element]
+
+
+@inlined
+def send_balanced(
+    law: Law, work: Work, z: float, factors: Vectors, delays: Any, rows: Vectors, at: int
+) -> None:
+    for g in range(law.periods()):
+        for part in range(2):
+            store(work.cavity, 3 * g + part, load(work.cavity, 3 * g + part) * load(factors, part))
+    law.send(work, z, delays, delays, rows, at)
 
 
 @inlined
@@ -54,6 +76,8 @@ def build_element(
     new: Vectors,
     at: int,
     delays: Any,
+    dispatch: Dispatch,
+    index: int,
     work: Work,
 ) -> int:
     """Write a node's vectors from new[at] on. Returns their end, or −1 if it is impossible."""
@@ -67,9 +91,19 @@ def build_element(
         z = combine(law, law.inbox(old, work.expanded), work, node.degree)
         if not z > 0.0:
             return -1
-        law.send(work, z, delays, delays, new, at)
-        at += law.size()
+        z = normaliser(law, assumed, work, z)
         tau = next_row_time(node.breaks, node.theta, tau, planted.base)
+        if tau > node.theta and len(dispatch.weights):
+            belief = with_receiver(law, assumed, work) * (1.0 / z)
+            store(dispatch.beliefs, index, belief)
+            dispatch.weights[np.uint64(index)] = node.weight
+        if dispatch.hold:
+            I, N = cavity_totals(law, work)
+            store(new, at, I * (1.0 / z))
+            store(new, at + 1, N * (1.0 / z))
+        else:
+            send_balanced(law, work, z, dispatch.factors, delays, new, at)
+        at += law.size()
     return at
 
 
@@ -80,6 +114,8 @@ def update(
     assumed: Assumed,
     old: Generation,
     new: Generation,
+    pools: Pools,
+    dispatch: Dispatch,
     key: int,
     blocks: int,
     next_block: np.ndarray,
@@ -102,17 +138,25 @@ def update(
             count = min(BATCH, members - done)
             links = needed = 0
             for n in range(count):
-                quantile = ((done + n) * blocks + block + offset) / size
-                if sources and quantile >= planted.gamma:
-                    degree, sources = 0, False
-                if sources:
-                    quantile /= planted.gamma
+                rank = (done + n) * blocks + block
+                if len(pools.starts):
+                    state = draw_pooled(
+                        state, planted, pools, old.elements, batch, n, links, rank, offset
+                    )
                 else:
-                    quantile = (quantile - planted.gamma) / (1.0 - planted.gamma)
-                while planted.excess_cumulative[np.uint64(degree)] <= quantile:
-                    degree += 1
-                state = draw_node(state, planted, old.elements, batch, n, links, degree, sources)
-                links += degree
+                    quantile = (rank + offset) / size
+                    if sources and quantile >= planted.gamma:
+                        degree, sources = 0, False
+                    if sources:
+                        quantile /= planted.gamma
+                    else:
+                        quantile = (quantile - planted.gamma) / (1.0 - planted.gamma)
+                    while planted.excess_cumulative[np.uint64(degree)] <= quantile:
+                        degree += 1
+                    state = draw_node(
+                        state, planted, old.elements, batch, n, links, degree, sources
+                    )
+                links += batch.nodes[np.uint64(n)].degree
             for n in range(count):
                 node = batch.nodes[np.uint64(n)]
                 plant(old.elements, node, batch.links, planted.base)
@@ -132,11 +176,13 @@ def update(
                 while owned < min(needed, at - start + 32) * new.rows.itemsize:
                     prefetch_to_write(new.rows, start, owned)
                     owned += CACHE_LINE
-                element = new.elements[np.uint64(position + done + n)]
+                index = position + done + n
+                element = new.elements[np.uint64(index)]
                 element.start, element.breaks = at, node.breaks
                 element.theta, element.period = node.theta, node.period
                 at = build_element(
-                    law, planted, assumed, node, batch.links, old.rows, new.rows, at, delays, work
-                )
+                    law, planted, assumed, node, batch.links, old.rows, new.rows, at, delays,
+                    dispatch, index, work,
+                )  # fmt: skip
                 if at < 0:
                     return False

@@ -6,24 +6,31 @@ import numpy as np
 
 import popdyn
 from popdyn.kernels.disorder import BATCH, ELEMENT, NEVER
+from popdyn.pooled import PooledPopulation
 
 
 @dataclass(eq=False)
 class TreeNode:
-    source: bool
+    theta: int
     period: int
     pattern: int
     revealed: bool
     children: list = field(default_factory=list)  # (node, delay from it, delay to it)
+
+    @property
+    def source(self):
+        return self.theta == 0
 
     def size(self):
         return 1 + sum(child.size() for child, _, _ in self.children)
 
 
 class Tracer:
-    def __init__(self, experiment, seed):
+    def __init__(self, experiment, seed, pooled=False):
         # One batch holds the whole population, so its disorder stays in the scratch space.
-        self.population = popdyn.Population(experiment, BATCH, seed=seed, threads=1)
+        kind = PooledPopulation if pooled else popdyn.Population
+        self.population = kind(experiment, BATCH, seed=seed, threads=1)
+        self.pooled, self.population.balance = pooled, None
         elements = np.zeros(BATCH, ELEMENT)
         elements["theta"] = experiment.horizon + 1
         silent = np.zeros((5, experiment.horizon + 2))
@@ -34,11 +41,18 @@ class Tracer:
     def _drawn(self, count):
         nodes, links = self.population._scratch[0][0]
         for node in nodes[:count]:
-            tree = TreeNode(node["theta"] == 0, node["period"], node["pattern"], node["revealed"])
+            tree = TreeNode(node["theta"], node["period"], node["pattern"], node["revealed"])
             for link in links[node["first"] : node["first"] + node["degree"]]:
                 if child := self.trees[link["start"]]:
-                    tree.children.append((child, int(link["inward"]), int(link["outward"])))
+                    tree.children.append((child, self._inward(tree, child, link), link["outward"]))
             yield tree
+
+    def _inward(self, tree, child, link):
+        """A pooled node draws no inward delays. Any that give it its planted time are alike."""
+        if not self.pooled:
+            return int(link["inward"])
+        infects = child.theta < tree.theta <= self.population.experiment.horizon
+        return int(tree.theta - child.theta) if infects else NEVER
 
     def sweep(self):
         self.population.sweep()
@@ -48,7 +62,10 @@ class Tracer:
     def measure_one(self):
         """A fresh root and its measurement."""
         self.population.sweeps += 1  # another random stream
-        sums = self.population.measure(nodes=1)
+        if self.pooled:  # the first of a whole measurement, which covers every pool
+            (sums,) = self.population._round(self.population._draws(BATCH), None, 1)
+        else:
+            sums = self.population.measure(nodes=1)
         return next(self._drawn(1)), sums
 
 

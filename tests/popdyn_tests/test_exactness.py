@@ -68,10 +68,25 @@ def enumerate_tree(experiment, root, observed=True):
     ids=str,
 )
 def test_a_measured_node_equals_enumeration(changes):
-    experiment = Experiment(**{**SMALL, **changes})
+    compare_with_enumeration(Experiment(**{**SMALL, **changes}), pooled=False)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {**NOISY, "gamma": 1e-7, "sensors": 0.2},
+        {**NOISY, "gamma": 1e-4, "mu": 0.35, "test": "state", "assume": {"gamma": 0.1}},
+    ],
+    ids=str,
+)
+def test_a_node_drawn_from_the_pools_equals_enumeration(changes):
+    compare_with_enumeration(Experiment(**{**SMALL, **changes}), pooled=True)
+
+
+def compare_with_enumeration(experiment, pooled):
     horizon, assumed = experiment.horizon, experiment.assumed
     trajectories = (horizon + 2) ** 2 // 2 if assumed.mu else horizon + 2
-    tracer, degrees = Tracer(experiment, seed=1), []
+    tracer, degrees = Tracer(experiment, seed=1, pooled=pooled), []
     for _ in range(3):
         tracer.sweep()
     while len(degrees) < 40:
@@ -129,10 +144,11 @@ def test_an_expanded_element_equals_the_dense_update(changes):
         np.testing.assert_allclose(compact, literal, rtol=0, atol=1e-10)
 
 
-def test_ensemble_of_pairs_equals_enumeration_over_all_outcomes():
+@pytest.mark.parametrize(("gamma", "f"), [(0.3, 0.2), (3e-7, 0.0)])
+def test_ensemble_of_pairs_equals_enumeration_over_all_outcomes(gamma, f):
     experiment = Experiment(
-        graph="rr:1", horizon=3, gamma=0.3, lam=0.4, mu=0.3, test="state", false_rate=0.2,
-        assume={"gamma": 0.2, "lam": 0.6, "mu": 0.5, "false_rate": 0.1},
+        graph="rr:1", horizon=3, gamma=gamma, lam=0.4, mu=0.3, test="state", false_rate=f,
+        assume={"gamma": gamma * 2 / 3, "lam": 0.6, "mu": 0.5, "false_rate": f / 2},
     )  # fmt: skip
 
     def pair(model, results):
@@ -152,7 +168,9 @@ def test_ensemble_of_pairs_equals_enumeration_over_all_outcomes():
         )
         free_energy -= chance * np.log(inferred.evidence) / 2
         entropy += chance * inferred.entropy() / 2
-    result = popdyn.solve(experiment, seed=3, population=4000)
-    assert_close(result["free_energy"], free_energy)
-    assert_close(result["entropy"], entropy)
-    assert_close(result["energy"], entropy + free_energy)
+    result = popdyn.solve(experiment, seed=3, population=2000)
+    for name, exact in (
+        ("free_energy", free_energy), ("entropy", entropy), ("energy", entropy + free_energy)
+    ):  # fmt: skip
+        assert_close(result[name], exact, slack=0)
+        assert result[name].error < 0.02 * exact

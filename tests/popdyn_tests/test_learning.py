@@ -21,7 +21,11 @@ FROM_HALF = {"gamma": 0.1, "lam": 0.2, "assume": {"gamma": 0.5, "lam": 0.5}, "le
 )
 def test_gamma_and_lam_from_one_half(changes, sweeps, method):
     result = popdyn.solve(
-        Experiment(**FROM_HALF, **changes), sweeps=sweeps, seed=1, learn_method=method
+        Experiment(**FROM_HALF, **changes),
+        population=5000,
+        sweeps=sweeps,
+        seed=1,
+        learn_method=method,
     )
     assert result.learned["gamma"].value == pytest.approx(0.1, abs=0.005)
     assert result.learned["lam"].value == pytest.approx(0.2, abs=0.01)
@@ -59,10 +63,29 @@ def test_recovery_and_false_rate_are_learned():
         horizon=4, gamma=0.2, lam=0.4, mu=0.3, false_rate=0.1, test="state", test_time="0..4",
         assume={"mu": 0.6, "false_rate": 0}, learn=["mu", "false-rate"],
     )  # fmt: skip
-    result = popdyn.solve(experiment, population=3000, precision=0.005, seed=1)
+    result = popdyn.solve(experiment, population=1500, precision=0.005, seed=1)
     assert result.converged
     assert_close(result.learned["mu"], 0.3)
     assert_close(result.learned["false_rate"], 0.1)
+
+
+@pytest.mark.parametrize(
+    ("planted", "start", "method"),
+    [
+        ({"gamma": 0.001}, {"gamma": 0.0001}, "gradient"),
+        ({"gamma": 1e-7, "lam": 0.4}, {"gamma": 1e-5, "lam": 0.2}, "em"),
+        ({"gamma": 0.1, "false_rate": 0.1}, {"gamma": 0.01, "false_rate": 0.3}, "em"),
+    ],
+    ids=["rare sources by gradient", "very rare sources", "beside the mirror solution"],
+)
+def test_learning_ends_at_the_planted_values(planted, start, method):
+    fields = {"graph": "rr:3", "lam": 0.2, "dilution": 0.5, **planted}
+    experiment = Experiment(**fields, assume=start, learn=list(start))
+    result = popdyn.solve(experiment, population=1000, precision=0.005, learn_method=method, seed=1)
+    assert result.converged
+    for name, learned in result.learned.items():
+        assert_close(learned, planted[name], slack=0)
+        assert learned.error < 0.05 * planted[name]
 
 
 @pytest.mark.parametrize(

@@ -12,9 +12,10 @@ from cavity import Experiment, ImpossibleError, InputError, prior_curve
 from tests.oracles.agreement import assert_close
 
 
-def solve(population=3000, init="prior", **fields):
+def solve(population=1500, init="prior", plain=False, sweeps=None, **fields):
     experiment = Experiment(**{"gamma": 0.1, "lam": 0.3, **fields})
-    return popdyn.solve(experiment, seed=1, population=population, precision=0.005, init=init)
+    settings = {"population": population, "init": init, "plain": plain, "sweeps": sweeps}
+    return popdyn.solve(experiment, seed=1, threads=1, precision=0.005, **settings)
 
 
 def binary_entropy(p):
@@ -26,7 +27,7 @@ def binary_entropy(p):
     [
         {},
         {"graph": "fat:3,1,60"},
-        {"graph": "degrees:0=0.3,2=0.699,1000=0.001", "lam": 0.02},
+        {"graph": "degrees:0=0.3,2=0.699,1000=0.001", "lam": 0.02, "population": 300},
         {"mu": 0.4},
         {"delta": 2},
         {"infectivity": [0.2, 1, 0.5]},
@@ -34,7 +35,7 @@ def binary_entropy(p):
     ids=str,
 )
 def test_without_observations_the_prior_remains(changes):
-    result = solve(dilution=1, **changes)
+    result = solve(dilution=1, sweeps=92, **changes)
     assert abs(result["free_energy"].value) < 1e-12
     for key in ("infected", "infected_inferred"):
         assert_close(result[key], prior_curve(result.experiment))
@@ -84,21 +85,21 @@ def test_one_step_with_sure_transmission_between_pairs():
 
 def test_observed_hubs_do_not_underflow():
     result = solve(
-        graph="degrees:1=0.999,1000=0.001", lam=0.05, test_time="0..8", population=10_000
+        graph="degrees:1=0.999,1000=0.001", lam=0.05, test_time="0..8", population=400, sweeps=92
     )
     assert_close(result["mmse"], result["posterior_variance"])
     assert_close(result["infected_inferred"], prior_curve(result.experiment))
 
 
 def test_perfect_recovery_at_few_sources():
-    result = solve(graph="rr:3", gamma=0.003, lam=1, population=10_000)
+    result = solve(graph="rr:3", gamma=0.003, lam=1)
     assert result.converged
     assert result["mmse"].value.max() < 1e-4
     assert_close(result["free_energy"], binary_entropy(0.003))
 
 
 def test_oscillation_is_reported():
-    result = solve(graph="rr:3", gamma=0.008, lam=1, population=10_000)
+    result = solve(graph="rr:3", gamma=0.008, lam=1, population=10_000, plain=True)
     assert result.status == "oscillating"
     assert "period" in result.notes[0]
 
@@ -137,11 +138,11 @@ def test_a_population_that_cannot_fit_is_refused():
 def test_recovery_laws_that_coincide(one, other):
     shared = {"test": "state", "false_rate": 0.1, "test_time": "2..8"}
     first, second = solve(**one, **shared), solve(**other, **shared)
-    same_disorder = solve(**other, **shared, assume=one)
+    same_disorder = [solve(**other, **shared, assume=a, plain=True, sweeps=5) for a in (one, {})]
     for key in ("infected", "mmse", "free_energy", "entropy"):
         assert_close(first[key], second[key])
     for key in ("mmse", "free_energy", "time_mse_rescaled"):
-        np.testing.assert_allclose(same_disorder[key].value, second[key].value, atol=1e-10)
+        np.testing.assert_allclose(*(each[key].value for each in same_disorder), atol=1e-10)
 
 
 def test_every_nishimori_partner_agrees():

@@ -23,11 +23,24 @@ def rows_of(name):
 def test_large_graphs_solved_by_sib(name):
     case = ENSEMBLES[name]
     options = {key.replace("-", "_"): value for key, value in case["options"].items()}
-    result = popdyn.solve(Experiment(**options), seed=1)
+    result = popdyn.solve(Experiment(**options), population=5000, seed=1)
     assert result.converged
     for key, expected in case["estimates"].items():
         slack = 0.004 + 4 * np.array(expected["error"])
         assert_close(result[key], expected["value"], slack, error_bars=0)
+
+
+@pytest.mark.parametrize("index", [0, 1, 5])  # benchmarks/published.py runs them all
+def test_rare_sources_with_default_settings(index):
+    case = json.loads((REFERENCE / "rare_sources.json").read_text())[index]
+    result = popdyn.solve(Experiment(**case["options"]), seed=1)
+    assert result.converged
+    np.testing.assert_allclose(result["infected_prior"].value, case["infected"], rtol=1e-4)
+    np.testing.assert_allclose(result["infected_inferred"].value, case["infected"], rtol=0.03)
+    mmse, error = (np.array(case["mmse"][part]) for part in ("value", "error"))
+    assert_close(result["mmse"], mmse, 0.03 * mmse + 4 * error + 1e-12, error_bars=0)
+    largest = result["mmse"][int(np.argmax(mmse))]
+    assert largest.error < 0.05 * largest.value
 
 
 @pytest.mark.parametrize("row", rows_of("published_mmse.csv")[7::20], ids=str)
@@ -35,7 +48,12 @@ def test_published_mmse(row):
     experiment = Experiment(
         graph=row["graph"], gamma=0.15, lam=float(row["lam"]), dilution=float(row["dilution"])
     )
-    assert_close(popdyn.solve(experiment, seed=1)["mmse"][5], float(row["mmse_t5"]), 0.005, 0)
+    assert_close(
+        popdyn.solve(experiment, population=3000, seed=1)["mmse"][5],
+        float(row["mmse_t5"]),
+        0.005,
+        0,
+    )
 
 
 @pytest.mark.parametrize(
@@ -49,7 +67,7 @@ def test_published_mmse(row):
 def test_published_bias(column, changes):
     experiment = Experiment(gamma=0.03, lam=0.25, dilution=0.96, symptomatic=0.5, **changes)
     result, rows = (
-        popdyn.solve(experiment, seed=1, population=30_000),
+        popdyn.solve(experiment, seed=1, population=3000),
         rows_of("published_bias.csv"),
     )
     for key in ("infected_inferred", "auc"):

@@ -18,16 +18,33 @@ def sure(gamma):
 
 @pytest.mark.parametrize(("gamma", "stable"), [(0.003, True), (0.008, False), (0.025, True)])
 def test_the_verdict_across_the_window(gamma, stable):
-    result = popdyn.stability(sure(gamma), population=10_000, sweeps=240, seed=1)
+    result = popdyn.stability(sure(gamma), population=4000, sweeps=180, seed=1)
     assert result.details["stable"] is stable
     assert (result["growth_rate"].value < 0) == stable
     assert result["incoherent_growth_rate"].value < 0
 
 
+def test_without_observations_nothing_is_unstable():
+    experiment = Experiment(gamma=0.002, lam=0.5, horizon=14, dilution=1)
+    result = popdyn.stability(experiment, population=1000, seed=1)
+    assert (result.status, result.details["stable"]) == ("converged", True)
+
+
+def test_a_fixed_point_that_is_not_held_is_undecided(monkeypatch):
+    monkeypatch.setattr(popdyn.balance, "HOLDS", ((0.001, 1.5),))
+    experiment = Experiment(gamma=0.03, lam=0.3, dilution=0.5, assume={"lam": 0.7})
+    solver = popdyn.StabilitySolver(population=1000, sweeps=120)
+    result = solver(experiment, 1, 1)
+    assert (result.status, result.details["stable"]) == ("oscillating", None)
+    found = cavity.stability.Threshold("gamma", Estimate(0.03, 0.01), {0.03: result}, 1)
+    assert found.status == "oscillating"
+    assert "could not be held" in found.notes[0]
+
+
 def test_the_collective_period_is_that_of_plain_sweeps():
     experiment = Experiment(gamma=0.03, lam=0.3, dilution=0.3, assume={"lam": 0.45})
     period = popdyn.stability(experiment, population=5000, sweeps=180, seed=1)["collective_period"]
-    run = popdyn.Run(experiment, seed=1)
+    run = popdyn.Run(experiment, popdyn.Solver(plain=True), seed=1)
     run.advance(340)
     beliefs = np.array(run.series)[40:, cavity.kernels.sums.BELIEF, 4]
     cycles = np.argmax(np.abs(np.fft.rfft(beliefs - beliefs.mean())))
@@ -42,10 +59,11 @@ def test_large_graphs_converge_at_the_rate_of_the_limit():
     assert_close(finite["growth_rate"], limit["growth_rate"])
 
 
-def test_the_anchor_converges_inside_the_window_and_fades_with_the_population():
+@pytest.mark.parametrize("plain", [True, False])
+def test_the_anchor_converges_inside_the_window_and_fades_with_the_population(plain):
     small, large = (
-        popdyn.solve(sure(0.008), anchor=True, population=n, precision=0.005, seed=1)
-        for n in (5000, 20_000)
+        popdyn.solve(sure(0.008), anchor=True, plain=plain, population=n, precision=0.005, seed=1)
+        for n in ((5000, 20_000) if plain else (1000, 4000))
     )
     assert large.converged
     assert_close(large["mmse"], large["posterior_variance"])
@@ -56,7 +74,7 @@ def test_the_anchor_converges_inside_the_window_and_fades_with_the_population():
 def test_the_anchor_changes_nothing_outside_the_window():
     experiment = Experiment(gamma=0.1, lam=0.2, dilution=0.5)
     plain, held = (
-        popdyn.solve(experiment, anchor=anchor, seed=seed)
+        popdyn.solve(experiment, plain=True, anchor=anchor, seed=seed)
         for anchor, seed in ((False, 1), (True, 2))
     )
     for key in ("mmse", "auc", "free_energy", "entropy"):
@@ -96,7 +114,7 @@ def test_scans_store_and_hatch_the_unstable_points(tmp_path):
         sure(0.1),
         {"gamma": [0.008, 0.2]},
         stability=True,
-        population=4000,
+        population=2000,
         sweeps=10,
         seed=1,
         out=tmp_path / "s.h5",

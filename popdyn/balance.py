@@ -1,0 +1,78 @@
+"""Fields on I and N that keep the mean message from oscillating (docs/method.md, "Balance")."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cavity.model.prior import Arrivals, longer_than
+
+RIDGE = 1e-3  # on the curvature: hypotheses that are never confused do not steer each other
+LONGEST_STEP, SETTLED, MOST_STEPS = 1.0, 0.4, 6
+HOLDS = ((0.35, 1.5), (0.55, 0.7))  # the strength, and T+2 times the rate of following
+
+# From the odds of the 2T+4 hypotheses: the posterior mass of each, and the curvature.
+Weigh = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+def hypothesis_masses(law: np.ndarray) -> np.ndarray:
+    """The prior masses of I(t) and N(t), from the law of θ."""
+    needs_receiver = longer_than(law)
+    needs_receiver[0] = 0.0
+    return np.stack([law, needs_receiver])
+
+
+def prior_receiver(arrivals: Arrivals) -> np.ndarray:
+    """The factors on I(t) and N(t) from a receiver about which nothing is known."""
+    return np.stack([np.r_[1.0, arrivals.after], np.r_[arrivals.at, 0.0]])
+
+
+class Balance:
+    """A Bayes-optimal population gives each hypothesis as much posterior mass as it has samples.
+
+    Any other has no such identity. It is drawn part of the way toward a target, which follows the
+    masses that it sends. That is selective frequency damping (Åkervik et al., 2006): it removes
+    oscillations, and leaves a fixed point as it is. `hold` picks a row of HOLDS.
+    """
+
+    def __init__(self, arrivals: Arrivals, bayes_optimal: bool) -> None:
+        self._receiver, self._exact = prior_receiver(arrivals), bayes_optimal
+        self.target, self.hold = np.ones(self._receiver.size), 0
+
+    @property
+    def strength(self) -> float:
+        return 1.0 if self._exact else HOLDS[self.hold][0]
+
+    @property
+    def following(self) -> float:
+        """The share of its gap that the target closes in one sweep."""
+        return 0.0 if self._exact else HOLDS[self.hold][1] / max(self._receiver.shape[1], 8)
+
+    def tighten(self) -> bool:
+        """Hold more firmly and follow more slowly, if that is possible."""
+        possible = not self._exact and self.hold + 1 < len(HOLDS)
+        self.hold += possible
+        return possible
+
+    def fields(self, masses: np.ndarray, weigh: Weigh) -> np.ndarray:
+        """The logarithms of the factors on I and N, by Newton's method."""
+        live = np.flatnonzero(masses)
+        odds, fields = np.zeros((2, masses.size))
+        target = self.target[live] * (len(live) / self.target[live].sum())
+        for done in range(MOST_STEPS):
+            odds[live] = np.exp(fields[live]) / masses.flat[live]
+            posterior, curvature = weigh(odds)
+            if not done:
+                unbalanced = posterior[live]
+            curvature = curvature[np.ix_(live, live)] + RIDGE * np.eye(len(live))
+            step = np.linalg.solve(curvature, target - posterior[live])
+            longest = np.ptp(step) / 2
+            fields[live] += step / max(1.0, longest / LONGEST_STEP)
+            if longest < SETTLED:
+                break
+        sent = unbalanced + self.strength * (target - unbalanced)
+        self.target[live] += self.following * (sent - target)
+
+        # A common factor changes no belief. This one keeps the fields out of the free energy.
+        on_an_edge = (masses * self._receiver).flat[live]
+        fields[live] -= np.sum(on_an_edge * fields[live]) / on_an_edge.sum()
+        return self.strength * fields.reshape(masses.shape)

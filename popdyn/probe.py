@@ -1,0 +1,45 @@
+"""How a population's fixed point answers a small change of the learned parameters."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cavity.statistics import learning
+from popdyn.convergence import least_burn_in
+from popdyn.pooled import PooledPopulation
+from popdyn.population import Population
+
+SHIFT = 1e-4  # of a parameter's distance from 0 or 1
+SMALLEST = 1000  # elements
+
+
+class Probe(NamedTuple):
+    information: learning.Information
+    response: np.ndarray  # [parameter, slot, t]: the derivatives of a measurement
+
+
+def probe(population: Population, values: np.ndarray, size: int, sweeps: int) -> Probe:
+    """Run a copy of the population at `values`, beside one shadow for each parameter.
+
+    They share their disorder, so their differences have next to no sampling noise.
+    """
+    experiment, names, centre = (
+        population.experiment,
+        population.experiment.learn,
+        population.copy(),
+    )
+    centre.assume(learning.with_values(centre.assumed, names, values))
+    if isinstance(centre, PooledPopulation):
+        centre.resize(min(population.size, max(size, SMALLEST)))
+    shifted = values + np.diag(SHIFT * np.minimum(values, 1 - values) + 1e-15 * (values > 0.5))
+    members = [centre, *(centre.shadow() for _ in names)]
+    for member, point in zip(members[1:], shifted, strict=True):
+        member.assume(learning.with_values(centre.assumed, names, point))
+    for _ in range(least_burn_in(experiment.horizon, centre.following)):
+        for member in members:
+            member.sweep()
+    found = np.array([[each.measure(then_sweep=True) for each in members] for _ in range(sweeps)])
+    pairs = np.array([[found[:, 0], found[:, 1 + index]] for index in range(len(names))])
+    points = np.array([[values, point] for point in shifted])
+    known = learning.information(points, learning.expected_counts(pairs, names))
+    return Probe(known, learning.slopes(points, pairs.mean(axis=2)))
