@@ -9,7 +9,7 @@ import numpy as np
 from cavity.comparison import Comparison, in_errors
 from cavity.errors import InputError, one_of, whole
 from cavity.plots.result import draw_path
-from cavity.plots.style import COLOURS, band, caption, label, panels
+from cavity.plots.style import COLOURS, band, caption, is_logarithmic, label, panels, scale_of
 
 
 def draw_comparison(comparison: Comparison, quantities: Sequence[str], times: Sequence[int]) -> Any:
@@ -46,7 +46,9 @@ def draw_comparison(comparison: Comparison, quantities: Sequence[str], times: Se
             value, error = each.value.filled(np.nan), each.error.filled(np.nan)
             top.errorbar(x, value, 2 * error, label=f"N = {size:,}", **style)
             bottom.plot(x, in_errors(each, limit), **style)
-        top.set(ylabel=label(name), title=f"t = {t}" if at_time else "")
+        top.set(ylabel=label(name), title=f"t = {t}" if at_time else "", yscale=scale_of(limit))
+        for axes in (top, bottom):
+            axes.set_xscale("log" if is_logarithmic(np.sort(x)) else "linear")
         top.title.set_fontsize(10)
         bottom.axhspan(-2, 2, color="0.9", zorder=0)
         bottom.set(xlabel=label(along), ylabel="difference / its error")

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from cavity.errors import InputError, one_of
-from cavity.plots.style import COLOURS, band, caption, label, panels
+from cavity.plots.style import COLOURS, LINEAR_RANGE, band, caption, label, panels, scale_of
 from cavity.results import Result
 
 PARTNERS = (
@@ -51,17 +51,15 @@ def _draw_curves(axes: Any, result: Result, names: Sequence[str]) -> None:
     for name, colour, dashes in zip(names, COLOURS, ("-", "--"), strict=False):
         note = "" if result[name].value.count() else " (undefined)"
         band(axes, times, result[name], color=colour, linestyle=dashes, label=label(name) + note)
-    axes.set(xlabel="time t", ylabel=label(names[0]))
+    axes.set(xlabel="time t", ylabel=label(names[0]), yscale=scale_of(result[names[0]]))
     axes.legend(frameon=False, fontsize=8)
 
 
 def _draw_joint(axes: Any, result: Result) -> None:
+    joint = result["joint_times"].value
+    least = min(1e-5, 0.01 * result.experiment.gamma) or 1e-5  # the sources must show
     image = axes.imshow(
-        np.ma.masked_less(result["joint_times"].value, 1e-5),
-        origin="lower",
-        norm="log",
-        vmin=1e-5,
-        vmax=1,
+        np.ma.masked_less(joint, least), origin="lower", norm="log", vmin=least, vmax=1
     )
     axes.set(xlabel="inferred time (T+1: never)", ylabel="planted time")
     axes.figure.colorbar(image, label="probability")
@@ -74,4 +72,6 @@ def draw_path(axes: Any, result: Result, **style: Any) -> None:
         if (planted := getattr(result.experiment, name)) is not None:
             axes.axhline(planted, color=colour, linestyle=":", linewidth=1)
     axes.set(xlabel="update", ylabel="learned value")
+    if any(0 < path[-1] < 1 / LINEAR_RANGE for path in result.path.values() if len(path)):
+        axes.set_yscale("log")
     axes.legend(frameon=False, fontsize=8)

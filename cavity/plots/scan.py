@@ -9,7 +9,16 @@ from matplotlib.patches import Rectangle
 
 from cavity.errors import InputError, one_of, whole
 from cavity.model.experiment import canonical
-from cavity.plots.style import COLOURS, CROSS, band, caption, label, panels
+from cavity.plots.style import (
+    COLOURS,
+    CROSS,
+    band,
+    caption,
+    is_logarithmic,
+    label,
+    panels,
+    scale_of,
+)
 from cavity.results import Estimate
 from cavity.scans.grid import PENDING, Scan
 
@@ -37,7 +46,7 @@ def _slice(scan: Scan, at: Mapping[str, float]) -> Slice:
         picks.append(
             np.argsort(values)
             if name in drawn
-            else np.isclose(values, fixed[name]).nonzero()[0][:1]
+            else np.isclose(values, fixed[name], atol=0).nonzero()[0][:1]
         )
         if not len(picks[-1]):
             raise InputError(f"{name} takes the values {values}, not {fixed[name]}")
@@ -52,20 +61,12 @@ def _on_slice(scan: Scan, name: str, part: Slice, t: int | None) -> Estimate:
     return Estimate(found.value[where], found.error[where], tuple(part.axes))
 
 
-def _is_logarithmic(values: np.ndarray) -> bool:
-    return (
-        len(values) > 3
-        and values[0] > 0
-        and values[-1] > 8 * values[0]
-        and bool(np.ptp(np.diff(np.log(values))) < 1e-6)
-    )
-
-
 def _edges(values: np.ndarray) -> np.ndarray:
-    if _is_logarithmic(values):
-        return np.exp(_edges(np.log(values) - np.log(values[0]))) * values[0]
-    middles = (values[1:] + values[:-1]) / 2
-    return np.concatenate([[2 * values[0] - middles[0]], middles, [2 * values[-1] - middles[-1]]])
+    logarithmic = is_logarithmic(values)
+    x = np.log(values) if logarithmic else values
+    middles = (x[1:] + x[:-1]) / 2
+    edges = np.concatenate([[2 * x[0] - middles[0]], middles, [2 * x[-1] - middles[-1]]])
+    return np.exp(edges) if logarithmic else edges
 
 
 def _heat_map(axes: Any, part: Slice, found: Estimate, doubtful: np.ndarray, name: str) -> None:
@@ -73,12 +74,15 @@ def _heat_map(axes: Any, part: Slice, found: Estimate, doubtful: np.ndarray, nam
     # Unconverged points can be far off, so they do not set the colour scale.
     trusted = found.value[~doubtful].compressed()
     limits = {"vmin": trusted.min(), "vmax": trusted.max()} if len(trusted) else {}
-    mesh = axes.pcolormesh(_edges(x), _edges(y), found.value.T, rasterized=True, **limits)
+    norm = scale_of(found, ~doubtful)
+    mesh = axes.pcolormesh(
+        _edges(x), _edges(y), found.value.T, norm=norm, rasterized=True, **limits
+    )
     axes.figure.colorbar(mesh, ax=axes, label=label(name), pad=0.02)
     columns, rows = doubtful.nonzero()
     axes.plot(x[columns], y[rows], **CROSS)
     axes.set(xlabel=label(x_name), ylabel=label(y_name), facecolor="0.85")
-    axes.set_yscale("log" if _is_logarithmic(y) else "linear")
+    axes.set_yscale("log" if is_logarithmic(y) else "linear")
 
 
 def _curves(axes: Any, part: Slice, found: Estimate, doubtful: np.ndarray, name: str) -> None:
@@ -90,6 +94,7 @@ def _curves(axes: Any, part: Slice, found: Estimate, doubtful: np.ndarray, name:
         band(axes, x, found[where], color=colour, label=text)
         axes.plot(x[doubtful[where]], found.value[where][doubtful[where]], **CROSS)
     axes.set(xlabel=label(x_name), ylabel=label(name))
+    axes.set_yscale(scale_of(found, ~doubtful))
     if family:
         axes.legend(frameon=False, fontsize=8)
 
@@ -152,7 +157,11 @@ def _over_time(scan: Scan, names: Sequence[str]) -> Any:
             curve, status = scan[name][index], scan.status[index]
             text = f"{label(axis)} = {value:g}" + ("" if status == "converged" else f" ({status})")
             band(axes, np.arange(len(curve.value)), curve, color=colour, label=text)
-        axes.set(xlabel="time t", ylabel=label(name))
+        axes.set(
+            xlabel="time t",
+            ylabel=label(name),
+            yscale=scale_of(scan[name], scan.status == "converged"),
+        )
         axes.legend(frameon=False, fontsize=8)
     return figure
 
@@ -185,7 +194,7 @@ def draw_scan(
         unstable = scan.detail("stable").ravel()[part.points].astype(str) == "False"
         (_heat_map if heat else _curves)(axes, part, found, doubtful, name)
         _hatch(axes, part, unstable, heat)
-        axes.set_xscale("log" if _is_logarithmic(next(iter(part.axes.values()))) else "linear")
+        axes.set_xscale("log" if is_logarithmic(next(iter(part.axes.values()))) else "linear")
         if axes.get_xscale() == "linear":
             axes.locator_params(axis="x", nbins=5)
         axes.set_title(heading, fontsize=10)

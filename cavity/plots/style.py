@@ -16,6 +16,7 @@ from cavity.stored.files import write_file
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 CROSS = {"marker": "x", "markersize": 5, "linestyle": "none", "color": "#E8000B"}  # not converged
+LINEAR_RANGE = 300  # the largest ratio of values that a linear scale can show
 _TIMELESS = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 _NAMES = {
     "gamma": "γ",
@@ -67,6 +68,24 @@ def caption(experiment: Experiment, varied: Any = ()) -> str:
         if name not in varied and value != "ever" and (value or name in ("gamma", "lam"))
     ]
     return ", ".join([graph, *parts])
+
+
+def is_logarithmic(values: np.ndarray) -> bool:
+    """Whether these sorted values span a wide range, and lie more evenly on a logarithmic axis."""
+    if len(values) < 2 or values[0] <= 0 or values[-1] <= 8 * values[0]:
+        return False
+    if len(values) == 2:
+        return bool(values[1] >= 100 * values[0])
+    linear, logarithmic = (np.diff(x).max() / np.ptp(x) for x in (values, np.log(values)))
+    return bool(logarithmic < linear)
+
+
+def scale_of(estimate: Estimate, trusted: Any = slice(None)) -> str:
+    """Logarithmic if the trusted values are all clearly positive, and span decades."""
+    value, error = estimate.value[trusted], np.ma.filled(estimate.error[trusted], 0)
+    if not value.count() or np.any(value.filled(np.inf) <= 2 * error):
+        return "linear"
+    return "log" if value.max() > LINEAR_RANGE * value.min() else "linear"
 
 
 def band(axes: Any, x: Any, estimate: Estimate, **style: Any) -> None:

@@ -177,3 +177,23 @@ def test_exports_and_notebook_tables(stored):
     assert scan[1, 1].to_xarray()["mmse"][4] == expected
     assert str(scan[0]["mmse"][4]) in scan[0]._repr_html_()
     assert "&lt;b&gt;" in Table(["node"], [["<b>"]]).to_html()
+
+
+def test_rare_sources_are_drawn_on_logarithmic_scales():
+    experiment = cavity.Experiment(gamma=0.1, lam=0.3, horizon=2, dilution=0.5)
+    vary = {"gamma": [1e-9, 1e-7, 3e-5, 0.01], "lam": "0.2:0.8:4"}
+    scan = popdyn.scan(experiment, vary, population=300, sweeps=60, precision=0.05, seed=1)
+    heat = cavity.plot(scan, ["mmse"], [1]).axes[0]
+    assert (heat.get_xscale(), heat.get_yscale()) == ("log", "linear")
+    assert heat.collections[0].norm(1e-5) > 0.3
+    curve = cavity.plot(scan, ["mmse"], [1], {"gamma": 1e-9}).axes[0]
+    assert curve.lines[0].get_ydata().tolist() == scan["mmse"].value[0, :, 1].tolist()
+    assert cavity.plot(scan, ["mmse"], [1], {"lam": 0.2}).axes[0].get_yscale() == "log"
+    with pytest.raises(cavity.InputError, match="takes the values"):
+        cavity.plot(scan, ["mmse"], [1], {"gamma": 2e-9})
+
+
+def test_small_estimates_print_their_digits():
+    assert str(cavity.Estimate(1.0733e-8, 4e-10)) == "1.073e-08 ± 0.040e-08"
+    assert str(cavity.Estimate(0.0, 3e-7)) == "0.0e-07 ± 3.0e-07"
+    assert str(cavity.Estimate(0.1234, 0.002)) == "0.1234 ± 0.0020"
