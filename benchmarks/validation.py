@@ -1,0 +1,151 @@
+"""Random experiments: how many converge, and how often two error bars cover a tenfold run.
+
+python benchmarks/validation.py optimal 300 | mismatched 100 | learning 100
+
+Each experiment is solved with the settings under test, and again with ten times the population.
+Learned values are held against the planted ones, and the other estimates of a learning run against
+the Bayes-optimal solution. With --log, finished experiments are kept and the same command resumes.
+"""
+
+import argparse
+import json
+import math
+import time
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+import popdyn
+from cavity import Experiment
+
+KINDS = ("optimal", "mismatched", "learning")
+KEYS = ("mmse", "posterior_variance", "infected_inferred", "overlap", "auc", "free_energy")
+GRAPHS = ("er:2", "er:3", "er:5", "rr:3", "rr:4", "fat:3,1,50", "degrees:1=0.5,4=0.3,8=0.2")
+DECADES = range(-7, 0)
+
+
+def log_uniform(rng, low, high):
+    return float(f"{np.exp(rng.uniform(np.log(low), np.log(high))):.3g}")
+
+
+def random_experiment(kind, index):
+    rng = np.random.default_rng([KINDS.index(kind), index])
+
+    def sometimes(chance, **fields):
+        return fields if rng.random() < chance else {}
+
+    horizon = round(log_uniform(rng, 2, 32))
+    dynamics = [{}, {"mu": log_uniform(rng, 0.05, 0.7)}, {"delta": int(rng.integers(1, 6))}]
+    fields = {
+        "graph": str(rng.choice(GRAPHS)),
+        "horizon": horizon,
+        "gamma": log_uniform(rng, 1e-7, 0.5),
+        "lam": round(rng.uniform(0.05, 0.95), 2),
+        **dynamics[rng.choice(3, p=(0.5, 0.2, 0.3))],
+        **sometimes(0.1, infectivity=[0.3, 1.0, 0.7, 0.3]),
+        "dilution": round(rng.uniform(0, 0.9), 2),
+        "test": str(rng.choice(["ever", "active", "state"])),
+        **sometimes(0.3, test_time=(horizon // 2, horizon)),
+        **sometimes(0.3, false_rate=log_uniform(rng, 0.01, 0.2)),
+        **sometimes(0.15, symptomatic=round(rng.uniform(0.1, 0.6), 2)),
+        **sometimes(0.15, sensors=log_uniform(rng, 0.01, 0.2)),
+    }
+    if kind == "optimal":
+        return Experiment(**fields)
+    # One or two parameters are assumed wrongly: γ up to tenfold in its odds, the others twofold.
+    names = [name for name in ("gamma", "lam", "mu", "false_rate") if name in fields]
+    assume = {}
+    for name in rng.choice(names, rng.integers(1, 3), replace=False).tolist():
+        factor = 10 if name == "gamma" else 2
+        odds = fields[name] / (1 - fields[name]) * log_uniform(rng, 1 / factor, factor)
+        assume[name] = odds / (1 + odds)
+    return Experiment(**fields, assume=assume, learn=list(assume) if kind == "learning" else ())
+
+
+def gaps(found, reference):
+    """The differences in error bars, and the same with the reference's errors included.
+
+    Entries that are exact in both, as the MMSE is when everyone is tested, would only flatter.
+    """
+    gap = np.ma.atleast_1d(np.ma.abs(found.value - reference.value))
+    gap = np.ma.masked_where(np.ma.filled(gap <= 1e-6 * found.error, True), gap)
+    errors = found.error, np.ma.hypot(found.error, reference.error)
+    return [(gap / error).compressed().round(2).tolist() for error in errors]
+
+
+def trial(kind, index, population):
+    experiment, start = random_experiment(kind, index), time.process_time()
+    # The precision is the default one at the default population, and scales as its errors do.
+    precision = popdyn.Solver.precision * math.sqrt(popdyn.Solver.population / population)
+    found = popdyn.solve(
+        experiment, population=population, precision=precision, seed=2 * index, threads=1
+    )
+    record = {"index": index, "gamma": experiment.gamma, "status": found.status}
+    record |= {"notes": found.notes, "sweeps": found.sweeps, **found.details, "gaps": {}}
+    for name, learned in found.learned.items() if found.converged else ():
+        gap = abs(learned.value - getattr(experiment, name)) / learned.error
+        record["gaps"][f"learned {name}"] = [[round(gap, 2)]] * 2
+    tenfold = popdyn.solve(
+        experiment.replace(assume={}, learn=()) if experiment.learn else experiment,
+        population=10 * population,
+        precision=precision / math.sqrt(10),
+        seed=2 * index + 1,
+        threads=1,
+    )
+    largest = tenfold["mmse"][int(np.argmax(tenfold["mmse"].value))]
+    record["tenfold"] = {"status": tenfold.status, "notes": tenfold.notes, **tenfold.details}
+    record["tenfold"] |= {"sweeps": tenfold.sweeps, "error": largest.error / (largest.value or 1)}
+    if found.converged and tenfold.converged:
+        record["gaps"] |= {key: gaps(found[key], tenfold[key]) for key in KEYS}
+    return {**record, "seconds": round(time.process_time() - start, 1)}
+
+
+def coverage(records, prefix="", version=0):
+    """The share within two error bars. Every estimate of an experiment counts alike."""
+    shares = [
+        np.mean(shares)
+        for record in records
+        if (
+            shares := [
+                np.mean(np.array(each[version]) <= 2)
+                for key, each in record["gaps"].items()
+                if key.startswith(prefix) and each[version]
+            ]
+        )
+    ]
+    if len(shares) < 2:
+        return "too few"
+    return f"{100 * np.mean(shares):.1f} ± {100 * np.std(shares, ddof=1) / len(shares) ** 0.5:.1f}%"
+
+
+def report(records):
+    print("under test:", dict(Counter(each["status"] for each in records)))
+    print("tenfold:", dict(Counter(each["tenfold"]["status"] for each in records)))
+    errors = [each["tenfold"]["error"] for each in records]
+    print(f"  error of its largest MMSE: median {np.median(errors):.2%}, most {max(errors):.2%}")
+    print("covered:", coverage(records), "; allowing for both errors:", coverage(records, "", 1))
+    for key in (*KEYS, "learned"):
+        print(f"  {key}: {coverage(records, key)}")
+    for decade in DECADES:
+        some = [each for each in records if math.floor(math.log10(each["gamma"])) == decade]
+        print(
+            f"  γ from 1e{decade}: {coverage(some)} of {len(some)}; mmse {coverage(some, 'mmse')}"
+        )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("kind", choices=KINDS)
+    parser.add_argument("count", type=int)
+    parser.add_argument("--population", type=int, default=popdyn.Solver.population)
+    parser.add_argument("--log", type=Path, help="a file of finished experiments, one JSON a line")
+    options = parser.parse_args()
+    lines = options.log.read_text().splitlines() if options.log and options.log.exists() else []
+    done = {record["index"]: record for record in map(json.loads, lines)}
+    for index in sorted(set(range(options.count)) - set(done)):
+        done[index] = trial(options.kind, index, options.population)
+        if options.log:
+            with options.log.open("a") as log:
+                print(json.dumps(done[index]), file=log)
+    report([done[index] for index in range(options.count)])
