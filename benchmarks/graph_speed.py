@@ -13,7 +13,7 @@ from timing import race
 
 import single_instance as one
 from single_instance.bp.inference import prepare
-from single_instance.bp.likelihood import likelihood_rows
+from single_instance.bp.matching import match_outbreak
 
 TOLERANCE = 1e-6
 
@@ -25,7 +25,7 @@ def planted(network, horizon=8, **changes):
 
 def propagation(network, seen, fields, threads):
     model = one.Model(**fields)
-    rows = likelihood_rows(network.find(seen.node), seen.time, seen.state, model, network.nodes)
+    rows = match_outbreak(network, seen, model).readings.rows(model)
     bp = prepare(network, model, rows, threads)
     bp.start()
     return bp

@@ -2,18 +2,24 @@
 
 import numpy as np
 
+from cavity.model.disease import Disease
+from cavity.model.durations import tails
+
 try:
     import sib
 except ImportError:
     sib = None
 
 
-def factor_graph(network, seen, horizon, gamma, lam, mu=0.0):
-    """For a static network labelled 0..n−1, and exact tests."""
+def factor_graph(network, seen, horizon, gamma, lam, **disease):
+    """For a static network labelled 0..n−1, exact tests, and a disease without latency."""
     pseed = gamma / (2 - gamma)
-    survival = [1.0, *((1 - mu) ** np.arange(horizon + 2))]
-    recovery = sib.PiecewiseLinear(sib.RealParams(survival), 1.0)
-    params = sib.Params(prob_i=sib.Uniform(1.0), prob_r=recovery, pseed=pseed, psus=(1 - pseed) / 2)
+    (stages,) = Disease.of(**disease).stages(horizon + 1)
+    recovery = sib.PiecewiseLinear(sib.RealParams(tails(stages.period).tolist()), 1.0)
+    profile = sib.Uniform(1.0)
+    if "infectivity" in disease:  # sib counts ages from the step before ours
+        profile = sib.PiecewiseLinear(sib.RealParams([0.0, *stages.factors]), 1.0)
+    params = sib.Params(prob_i=profile, prob_r=recovery, pseed=pseed, psus=(1 - pseed) / 2)
     pairs = list(zip(network.i.tolist(), network.j.tolist(), strict=True))
     contacts = [
         c for t in range(horizon) for i, j in pairs for c in ((i, j, t, lam), (j, i, t, lam))

@@ -6,34 +6,23 @@ from typing import Any
 import click
 
 from cavity import InputError
+from cavity.model.coins import canonical
 from cavity.stored.files import check_writable, write_file
 from cavity_cli import options as shared
+from cavity_cli.model_options import OBSERVING, SPREADING
 from cavity_cli.output import show, warn
 from cavity_cli.reading import load_network, load_observations, reading_options
 
-MODEL = {
-    "gamma": shared.EXPERIMENT["gamma"],
-    "lam": (float, "Probability of transmitting in one contact, unless CONTACTS has its own."),
-    "mu": (str, "SIR: probability of recovering in one step, or a table node,mu.  [default: SI]"),
-    "delta": shared.EXPERIMENT["delta"],
-    "outside": (float, "Probability of infection from outside in one step.  [default: 0]"),
-}
-BIAS = {
-    "symptomatic": shared.EXPERIMENT["symptomatic"],
-    "dilution": (float, "With --symptomatic: the fraction not tested at random."),
-    "test_time": (int, "With --symptomatic: when nodes without a row went untested.  [default: T]"),
-}
 ITERATION = {
     "tolerance": (float, "Stop when no message or belief changes by more.  [default: 1e-9]"),
     "max_sweeps": (int, "Give up, and average, after this many sweeps.  [default: 2000]"),
     "damping": (float, "Plain sweeps with this damping.  [default: accelerated when slow]"),
 }
-STARTING_VALUES = {"gamma": 0.1, "lam": 0.3}
+STARTING_VALUES = {"gamma": 0.1, "lam": 0.3, "sensitivity": 0.8, "specificity": 0.9}
 
 contacts_argument = click.argument("contacts", type=shared.PATH)
 observations_argument = click.argument("observations", type=shared.PATH)
 horizon = click.option("--horizon", type=int, required=True, help="The last time, T.")
-false_rate = shared.from_table(shared.EXPERIMENT, "false_rate")
 table_outputs = shared.stack(
     click.option("--out", type=shared.PATH, multiple=True, help="A .csv or .h5 file; repeatable."),
     shared.force,
@@ -50,14 +39,16 @@ def node_values(path: Any, name: str, options: dict[str, Any]) -> dict[str, floa
 
 
 def model_fields(options: dict[str, Any], *more: str) -> dict[str, Any]:
-    fields = shared.given(options, ("horizon", *MODEL, *more))
-    if "mu" in fields:
+    fields = shared.given(options, ("horizon", *SPREADING, *more))
+    for name in [name for name in ("mu", "immune") if name in fields]:
         try:
-            fields["mu"] = float(fields["mu"])
+            fields[name] = float(fields[name])
         except ValueError:
-            if not Path(fields["mu"]).exists():
-                raise InputError(f"--mu {fields['mu']} is neither a number nor a file") from None
-            fields["mu"] = node_values(fields["mu"], "mu", options)
+            if not Path(fields[name]).exists():
+                raise InputError(
+                    f"--{name} {fields[name]} is neither a number nor a file"
+                ) from None
+            fields[name] = node_values(fields[name], name, options)
     return fields
 
 
@@ -73,10 +64,13 @@ def check_outputs(paths: tuple[Path, ...]) -> None:
 @contacts_argument
 @observations_argument
 @horizon
-@shared.from_table(MODEL)
-@false_rate
-@shared.from_table(BIAS)
-@click.option("--learn", help="Learn these, from the given values: gamma,lam,mu.")
+@shared.from_table(SPREADING)
+@shared.from_table(OBSERVING)
+@click.option(
+    "--learn",
+    help="Learn these, from the given values: gamma, lam, mu, immune, outside, false-rate, "
+    "sensitivity, specificity, symptomatic, share, and the mean of latency or period.",
+)
 @click.option("--init", type=click.Choice(["prior", "planted"]), help="[default: prior]")
 @click.option(
     "--truth", type=shared.PATH, help="A table node,infection_time. It implies the planted start."
@@ -102,10 +96,11 @@ def infer(contacts: Path, observations: Path, **options: Any) -> None:
     check_outputs(options["out"])
     if options["transmissions"]:
         check_writable(options["transmissions"])
-    fields = model_fields(options, "false_rate", *BIAS, *ITERATION, "learn", "threads", "progress")
+    fields = model_fields(options, *OBSERVING, *ITERATION, "learn", "threads", "progress")
     network = load_network(contacts, options)
+    learned = set(map(canonical, fields.get("learn", "").split(",")))
     for name, value in STARTING_VALUES.items():
-        if name in fields.get("learn", "") and (name == "gamma" or network.lam is None):
+        if name in learned and (name != "lam" or network.lam is None):
             fields.setdefault(name, value)
     if "gamma" not in fields:
         raise InputError("--gamma is required; for a single source, use `cavity source`")
@@ -126,7 +121,7 @@ def infer(contacts: Path, observations: Path, **options: Any) -> None:
 @click.command()
 @contacts_argument
 @horizon
-@shared.from_table(MODEL)
+@shared.from_table(SPREADING)
 @click.option("--source", multiple=True, help="A source's label; repeatable. Or give --gamma.")
 @reading_options
 @table_outputs

@@ -9,15 +9,17 @@ import cavity
 from cavity.stored.files import check_writable, write_file
 from cavity_cli import one_graph
 from cavity_cli import options as shared
+from cavity_cli.model_options import OBSERVING, SPREADING
 from cavity_cli.output import show
 from cavity_cli.paths import settle_outputs
 from cavity_cli.reading import load_network, load_observations
 
 SETTINGS = {
+    **{name: option for name, option in SPREADING.items() if name != "lam"},
     "mu": (float, "Fix the recovery probability; 0 is SI.  [default: learn it for each node]"),
     "delta": (int, "Fix the infectious period instead."),
     "gamma": (float, "Prior probability of being a source.  [default: for one source]"),
-    "false_rate": shared.EXPERIMENT["false_rate"],
+    **OBSERVING,
     "tolerance": (
         float,
         "Stop when steps are below this fraction of their errors.  [default: 0.02]",
@@ -76,7 +78,7 @@ def reconstruct(observations: Path, **options: Any) -> None:
     found = single_instance.reconstruct(
         load_observations(observations, None, reading),
         **networks,
-        **shared.given(options, ("horizon", *SETTINGS, "debias", "seed", "threads", "progress")),
+        **one_graph.model_fields(options, *SETTINGS, "debias", "seed", "threads", "progress"),
     )
     show(found, options["as_json"])
     for path, table in ((options["out"], found.flat_table), (options["mu_out"], found.mu_table)):

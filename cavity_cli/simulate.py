@@ -11,11 +11,10 @@ from cavity import InputError
 from cavity.resources import resolve_seed
 from cavity.scans.axes import parse_values
 from cavity_cli import options as shared
-from cavity_cli.one_graph import MODEL, model_fields
+from cavity_cli.model_options import PROTOCOL, SPREADING
+from cavity_cli.one_graph import model_fields
 from cavity_cli.output import warn
 from cavity_cli.reading import READING, load_network, reading_options
-
-TESTS = ("dilution", "test_time", "test", "false_rate", "symptomatic", "sensors")
 
 
 def network_to_run_on(
@@ -45,7 +44,7 @@ def _run(
 
     fields, protocol = (
         {**fields, "sources": options["source"] or None, "seed": rng},
-        shared.given(options, TESTS),
+        shared.given(options, PROTOCOL),
     )
     if options["cascades"] is None:
         shared.refuse(options, ["snapshots"], "without --cascades")
@@ -70,13 +69,13 @@ def _run(
 @click.option("--rewire", type=float, help="The probability of rewiring an edge at each step.")
 @click.option("--rewire-scheme", help="swap, which keeps degrees, or move.  [default: swap]")
 @click.option("--horizon", type=int, default=8, show_default=True, help="The last time, T.")
-@shared.from_table(MODEL)
+@shared.from_table(SPREADING)
 @click.option(
     "--source",
     multiple=True,
     help="A source's label; repeatable.  [default: by --gamma, or one at random]",
 )
-@shared.from_table(shared.EXPERIMENT, *TESTS)
+@shared.from_table(PROTOCOL)
 @click.option(
     "--cascades", type=int, help="Simulate this many, for `reconstruct`; --test is then state."
 )
@@ -124,7 +123,7 @@ def simulate(contacts: Path | None, **options: Any) -> None:
         **facts,
         "directed": network.directed,
         **fields,
-        **shared.given(options, ("graph", "rewire", "rewire_scheme", "snapshots", *TESTS)),
+        **shared.given(options, ("graph", "rewire", "rewire_scheme", "snapshots", *PROTOCOL)),
     }
     texts = {
         "contacts.csv": export.contact_table(network).to_csv(),

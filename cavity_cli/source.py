@@ -9,6 +9,7 @@ import cavity
 from cavity.stored.files import write_file
 from cavity_cli import one_graph
 from cavity_cli import options as shared
+from cavity_cli.model_options import OBSERVING, SPREADING
 from cavity_cli.output import show, warn
 from cavity_cli.paths import check_figure, settle_outputs
 from cavity_cli.reading import load_network, load_observations, reading_options
@@ -30,8 +31,8 @@ ITERATION = {
 @click.option(
     "--gamma", type=float, help="Allow several sources, each with this probability.  [default: one]"
 )
-@shared.from_table(one_graph.MODEL, "lam", "mu", "delta")
-@one_graph.false_rate
+@shared.from_table(SPREADING, *(name for name in SPREADING if name != "gamma"))
+@shared.from_table(OBSERVING)
 @click.option(
     "--unknown-age", is_flag=True, help="The outbreak began at any time up to the horizon."
 )
@@ -65,7 +66,7 @@ def source(contacts: Path, observations: Path, **options: Any) -> None:
     network = load_network(contacts, options)
     seen = load_observations(observations, network, options)
     fields = one_graph.model_fields(
-        options, "false_rate", "method", "unknown_age", "threads", "progress"
+        options, *OBSERVING, "method", "unknown_age", "threads", "progress"
     )
     extra = {}
     if options["surface"]:

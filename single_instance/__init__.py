@@ -14,7 +14,7 @@ _HOMES = {
     "Model": "model",
     "Network": "network",
     "Observations": "observations",
-    "Outbreak": "synthetic.simulation",
+    "Outbreak": "synthetic.outbreak",
     "as_network": "convert",
     "average": "ensembles.ensemble",
     "find_source": "sources.ranking",

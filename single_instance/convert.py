@@ -62,9 +62,11 @@ def _is(value: Any, module: str, name: str) -> bool:
 def _frame(frame: Any, schema: Schema, source: Source) -> Records:
     header = list(frame.columns)
     cells: dict[str, Sequence[Any]] = {}
-    for role, k in schema.positions(header, source).items():
+    positions = schema.positions(header, source)
+    for role, k in positions.items():
         column = frame.iloc[:, k]
-        if (missing := column.isna().to_numpy()).any():
+        missing = column.isna().to_numpy()
+        if missing.any() and role not in schema.may_be_empty(positions):
             raise source.error(f"{header[k]} is missing", int(missing.argmax()))
         cells[role] = column.tolist()
     return Records(source, cells, range(len(frame)), header)
@@ -85,7 +87,8 @@ def _listed(rows: Any, source: Source) -> list[Sequence[Any]]:
 
 
 def _columns(rows: list[Sequence[Any]], schema: Schema, source: Source) -> Records:
-    roles, least = list(schema.names), len(schema.required)
+    roles = [role for role in schema.names if role not in schema.sparse]
+    least = len(schema.required)
     width = len(rows[0]) if rows else least
     if not least <= width <= len(roles):
         shape = ", ".join(roles[:least]) + "".join(f"[, {role}]" for role in roles[least:])

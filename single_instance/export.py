@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from cavity.errors import InputError
 from cavity.stored.files import refuse_to_replace, write_file
 from cavity.tables import Table
 from single_instance.network import Network
-from single_instance.observations import NAMES, Observations
-from single_instance.synthetic.simulation import Outbreak
+from single_instance.observations import LIKELIHOODS, NAMES, Observations
+from single_instance.synthetic.outbreak import Outbreak
 
 
 def contact_table(network: Network) -> Table:
@@ -22,23 +25,47 @@ def contact_table(network: Network) -> Table:
 
 def observation_table(seen: Observations) -> Table:
     states = [NAMES[code] for code in seen.state.tolist()]
-    columns = {"node": list(map(str, seen.node)), "time": seen.time.tolist(), "state": states}
+    columns: dict[str, Sequence[Any]] = {
+        "node": list(map(str, seen.node)),
+        "time": seen.time.tolist(),
+        "state": states,
+    }
     if seen.cascade is not None:
         columns["cascade"] = list(map(str, seen.cascade))
+    if seen.test is not None:
+        columns["test_kind"] = seen.test
+    numbers = {"sensitivity": seen.sensitivity, "specificity": seen.specificity}
+    if seen.likelihood is not None:
+        numbers |= dict(zip(LIKELIHOODS, seen.likelihood.T, strict=True))
+    for name, values in numbers.items():
+        if values is not None and not np.isnan(values).all():
+            columns[name] = np.ma.masked_invalid(values).tolist()
     return Table(list(columns), zip(*columns.values(), strict=True))
 
 
 def truth_table(outbreaks: Sequence[Outbreak]) -> Table:
     """An empty time is "not by the horizon". Several outbreaks are numbered from 0."""
-    several = len(outbreaks) > 1
-    rows = (
-        [str(label), *(t if t <= each.horizon else None for t in times), *[number] * several]
-        for number, each in enumerate(outbreaks)
-        for label, *times in zip(
-            each.network.labels, each.infected_at.tolist(), each.recovered_at.tolist(), strict=True
-        )
+    parts = [_truth_columns(each) for each in outbreaks]
+    if len(parts) > 1:
+        for number, part in enumerate(parts):
+            part["cascade"] = [number] * len(part["node"])
+    return Table(
+        list(parts[0]), (row for part in parts for row in zip(*part.values(), strict=True))
     )
-    return Table(["node", "infection_time", "recovery_time", *["cascade"] * several], rows)
+
+
+def _truth_columns(outbreak: Outbreak) -> dict[str, list[Any]]:
+    columns: dict[str, list[Any]] = {"node": list(map(str, outbreak.network.labels))}
+    for name, times in (
+        ("infection_time", outbreak.infected_at),
+        ("infectious_time", outbreak.infectious_at),
+        ("recovery_time", outbreak.recovered_at),
+    ):
+        if times is not None:
+            columns[name] = np.ma.masked_greater(times, outbreak.horizon).tolist()
+    if outbreak.immune is not None:
+        columns["immune"] = outbreak.immune.astype(int).tolist()
+    return columns
 
 
 def write_folder(folder: Path, texts: Mapping[str, str], force: bool = False) -> None:

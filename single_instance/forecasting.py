@@ -1,58 +1,45 @@
 """Forward marginals by dynamic message passing (Karrer and Newman, 2010; Lokhov et al., 2014)."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from cavity.errors import InputError
 from cavity.kernels import vectors
-from cavity.model.durations import geometric_table
 from cavity.resources import require_memory
+from single_instance.bp.beliefs import from_infection_times
 from single_instance.bp.contacts import Contacts
 from single_instance.bp.marginals import Marginals
 from single_instance.bp.schedule import Schedule
+from single_instance.cohorts import cohorts_of
 from single_instance.convert import as_network
 from single_instance.kernels.forward import PHI, Dynamics, run_forward
-from single_instance.model import Model, per_node
+from single_instance.keywords import SPREADING, TESTING, Spreading, spelled_out
+from single_instance.model import Kinds, Model, gives_gamma, per_node
 from single_instance.network import Network
-
-
-def period_laws(network: Network, model: Model) -> list[tuple[int, np.ndarray]]:
-    """Each infectious period, with its probability for each node."""
-    periods = model.parameters().periods(model.horizon).tolist()
-    if model.mu is None:
-        return [(periods[0], np.ones(network.nodes))]
-    return list(
-        zip(periods, geometric_table(model.recovery(network), model.horizon).T[1:], strict=True)
-    )
 
 
 class Forward:
     """Runs the dynamics of one network from several initial conditions at once."""
 
-    def __init__(self, network: Network, model: Model, silent: np.ndarray | None = None) -> None:
+    def __init__(
+        self, network: Network, model: Model, kinds: Kinds, silent: np.ndarray | None = None
+    ) -> None:
         contacts = Contacts.of(network, model.horizon)
         self.schedule, self.horizon = Schedule(contacts), model.horizon
-        order, lasting = self.schedule.order, model.delta is None
-        by_age = model.parameters().age_factors(model.horizon)
-        # Ages at which nothing changes any more need not be told apart.
-        ages = (
-            1 + int(np.max(np.flatnonzero(by_age != by_age[-1]) + 1, initial=0))
-            if lasting
-            else len(by_age)
-        )
+        order = self.schedule.order
         self.dynamics = Dynamics(
             contacts.rates(model.lam),
-            model.recovery(network)[order],
             np.zeros(network.nodes, bool) if silent is None else silent[order],
-            by_age[:ages].copy(),
-            lasting,
+            kinds.of_node[order],
+            kinds.immune.copy(),
+            *cohorts_of(model.disease, model.horizon, kinds.mu),
             model.outside,
         )
 
     def infection_times(self, sources: np.ndarray, first_step: int = 0) -> np.ndarray:
-        """[node, t, lane] from the sources' probabilities [node, lane]."""
+        """[node, t, lane] from the sources' probabilities [node, lane]. It omits the immune."""
         (nodes, lanes), schedule = sources.shape, self.schedule
         width = 0 if lanes <= 2 else vectors.CHUNK  # the horizon whose vectors have enough lanes
         sizes = (
@@ -69,23 +56,38 @@ class Forward:
         return infection["lanes"].reshape(nodes, self.horizon + 2, -1)[schedule.place, :, :lanes]
 
 
+@spelled_out(SPREADING)
 def forecast(
-    contacts: Any, *, sources: Sequence[Hashable] | None = None, **model_fields: Any
+    contacts: Any,
+    *,
+    sources: Sequence[Hashable] | None = None,
+    model: Model | None = None,
+    **fields: Unpack[Spreading],
 ) -> Marginals:
-    """Every node's state probabilities, from given `sources` or from `gamma`.
+    """Every node's state probabilities, by dynamic message passing.
 
-    The other arguments are the fields of `Model`. It is exact on trees; loops make it overstate
-    the spread.
+    It is exact on trees; loops make it overstate the spread.
+
+    contacts: a network, in any form that `infer` takes.
+    sources: the labels of the nodes that are infected at time 0. Give these, or gamma.
+
+    Returns `Marginals`, whose tables are [node, time].
+
+    >>> found = forecast([("a", "b")], sources=["a"], horizon=3, lam=0.5, latency=1, delta=1)
+    >>> found.exposed[1].tolist(), found.infectious[1].tolist()
+    ([0.0, 0.0, 0.5, 0.0], [0.0, 0.0, 0.0, 0.5])
     """
-    network, model = as_network(contacts), Model(**model_fields)
+    network, model = as_network(contacts), Model.of(model, fields)
     notes = model.check_contacts(network)
-    if (sources is None) != ("gamma" in model_fields):
+    if unused := [name for name, value in fields.items() if name in TESTING and value]:
+        notes += (f"a forecast has no tests, so it does not use {' or '.join(unused)}",)
+    if (sources is None) != gives_gamma(model, fields):
         raise InputError("a forecast starts from either sources or gamma")
-    initial = per_node("gamma", model.gamma, network)
+    initial, first = per_node("gamma", model.gamma, network), None
     if sources is not None:
-        initial[network.require(sources, "source")] = 1.0
-    beliefs = np.zeros((network.nodes, 2, model.horizon + 2))
-    beliefs[:, 0] = Forward(network, model).infection_times(initial[:, None])[..., 0]
-    for period, chance in period_laws(network, model):
-        beliefs[:, 1, period:] += chance[:, None] * beliefs[:, 0, :-period]
+        first = network.require(sources, "source")
+        initial[first] = 1.0
+    kinds = model.kinds(network, first)
+    infection = Forward(network, model, kinds).infection_times(initial[:, None])[..., 0]
+    beliefs = from_infection_times(infection, model, kinds)
     return Marginals(network.labels, model.to_dict(), beliefs, notes=notes)

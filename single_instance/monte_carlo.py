@@ -1,7 +1,7 @@
 """Annealed Metropolis sampling of the posterior, which unlike BP is exact on graphs with loops."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -9,11 +9,13 @@ from cavity.errors import InputError, whole
 from cavity.resources import derive_seed, map_on_threads, resolve_seed, thread_count
 from cavity.results import Estimate
 from cavity.statistics.estimators import Ratio, estimate_ratio
+from single_instance.bp.beliefs import IMMUNITY, STATES, state_laws
 from single_instance.bp.inference import prepare_from
-from single_instance.bp.marginals import STATES, state_laws
 from single_instance.bp.propagation import Propagation
-from single_instance.kernels.metropolis import Chain, metropolis
+from single_instance.kernels.metropolis import CLOSED, Chain, Prior, metropolis
+from single_instance.keywords import FIELDS, Fields, spelled_out
 from single_instance.model import Model
+from single_instance.synthetic.simulation import draw_courses
 
 HOTTEST, COLDEST = 0.5, 1e-5  # the weight of a broken observation
 SAMPLING_SOFTNESS = 0.2  # in units of γ: breaking one must cost more than a source does
@@ -25,31 +27,26 @@ class Sampler:
 
     def __init__(self, bp: Propagation, seed: int) -> None:
         model, links, evidence = bp.model, bp.schedule.links, bp.evidence
-        if model.outside or model.infectivity is not None:
-            raise InputError(
-                "Monte Carlo has neither infection from outside nor infectivity profiles"
-            )
-        rng, rates, nodes = (
-            np.random.default_rng(seed),
-            bp.contacts.rates(model.lam),
-            bp.contacts.nodes,
+        rng, nodes, horizon = np.random.default_rng(seed), bp.contacts.nodes, model.horizon
+        courses, rates = model.disease.courses(horizon), bp.contacts.rates(model.lam)
+        cumulative = np.cumsum(evidence.chances, axis=1)
+        prior = Prior(
+            rates, courses.infectivity, not courses.all_or_nothing, cumulative, model.outside
         )
-        period = np.full(nodes, evidence.shortest_period)
-        if model.mu is not None:
-            period += np.cumprod(rng.random((model.horizon, nodes)) >= evidence.mu, axis=0).sum(
-                axis=0
-            )
+        uniform, rate = rng.random((len(links.outward), horizon)), rates[links.outward]
+        spared = np.cumprod(rng.random((horizon, nodes)) >= model.outside, axis=0)
         chain = Chain(
             rng.random(nodes) < evidence.gamma,
-            period,
-            rng.random((len(links.outward), model.horizon)) < rates[links.outward],
+            draw_courses(evidence.chances, evidence.kind, rng),
+            1 + spared.sum(axis=0),
+            np.where(uniform < rate, prior.graded * uniform / np.maximum(rate, 1e-300), CLOSED),
             np.repeat(np.arange(nodes), np.diff(links.start))[links.reverse],
             np.zeros((2, nodes), np.int64),
             np.zeros(nodes + 1, np.int64),
-            np.zeros(model.horizon, bool),
+            np.zeros(horizon),
         )
-        self._shared, self._rng = (links, evidence, rates, model.mu is not None, chain), rng
-        self._shape, self._place = (nodes, 2, model.horizon + 2), bp.schedule.place
+        self._shared, self._rng = (links, evidence, prior, chain), rng
+        self._shape, self._place = (nodes, IMMUNITY + 1, horizon + 2), bp.schedule.place
 
     def _run(self, softness: np.ndarray, until_consistent: bool) -> tuple[int, np.ndarray]:
         visits, key = np.zeros(self._shape), int(self._rng.integers(2**62))
@@ -62,7 +59,7 @@ class Sampler:
         return self._run(np.geomspace(HOTTEST, COLDEST, sweeps), True)[0] >= 0
 
     def visits(self, sweeps: int) -> np.ndarray:
-        """Counts [node, (infection, recovery), t] of the states that fit every observation."""
+        """Counts of the states that fit every observation, laid out as beliefs are."""
         return self._run(
             np.full(sweeps, max(COLDEST, SAMPLING_SOFTNESS * self._shared[1].gamma.mean())), False
         )[1]
@@ -79,8 +76,10 @@ class Samples:
     success_rate: float  # of annealing to a state that fits
     seed: int
     notes: list[str]
+    exposed: Estimate | None = None
 
 
+@spelled_out(FIELDS)
 def sample_posterior(
     contacts: Any,
     observations: Any,
@@ -89,11 +88,25 @@ def sample_posterior(
     chains: int = 16,
     seed: int | None = None,
     threads: int | None = None,
-    **model_fields: Any,
+    model: Model | None = None,
+    **fields: Unpack[Fields],
 ) -> Samples:
-    """The marginals of `infer`, by Monte Carlo. A sweep costs O(edges² × T): for small graphs."""
+    """The marginals of `infer`, by Monte Carlo. A sweep costs O(edges² × T): for small graphs.
+
+    contacts, observations: as for `infer`.
+    sweeps, chains: how long each chain runs, and how many independent ones there are.
+    seed: without it, one is drawn and recorded.
+    threads: by default, all cores.
+
+    Returns `Samples`, with an estimate [node, time] for each state.
+
+    >>> triangle = [("a", "b"), ("b", "c"), ("a", "c")]
+    >>> found = sample_posterior(triangle, [("a", 2, "I")], horizon=2, gamma=0.2, lam=0.5, seed=1)
+    >>> found.infectious.value.shape, float(found.infectious.value[0, 2])
+    ((3, 3), 1.0)
+    """
     seed, sweeps = resolve_seed(seed), whole("sweeps", sweeps, 10)
-    network, bp, notes = prepare_from(contacts, observations, Model(**model_fields), 1)
+    network, bp, notes = prepare_from(contacts, observations, Model.of(model, fields), 1)
 
     def run(index: int) -> tuple[bool, np.ndarray]:
         sampler = Sampler(bp, derive_seed(seed, index))

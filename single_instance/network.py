@@ -18,6 +18,14 @@ class Clock(NamedTuple):
     length: float
 
 
+def _numbers(name: str, given: Any, dtype: type) -> np.ndarray:
+    try:
+        return np.asarray(given, dtype)
+    except (TypeError, ValueError):
+        advice = "; for contacts between labels, use as_network" if dtype is np.int64 else ""
+        raise InputError(f"a Network's {name} must hold numbers{advice}") from None
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
     """Contacts between nodes 0..n−1, one row each, without self-loops.
@@ -43,14 +51,14 @@ class Network:
     def __post_init__(self) -> None:
         if not self.nodes:
             raise InputError("the network has no nodes")
-        columns = {"i": np.asarray(self.i, np.int64), "j": np.asarray(self.j, np.int64)}
+        columns = {"i": _numbers("i", self.i, np.int64), "j": _numbers("j", self.j, np.int64)}
         if self.step is not None:
-            step = np.asarray(self.step, float)
+            step = _numbers("step", self.step, float)
             if not np.all((step >= 0) & (step < 2**62) & (step == np.floor(step))):
                 raise InputError("the steps of contacts must be whole numbers from 0 on")
             columns["step"] = step.astype(np.int64)
         if self.lam is not None:
-            columns["lam"] = np.asarray(self.lam, float)
+            columns["lam"] = _numbers("lam", self.lam, float)
             if not np.all((columns["lam"] >= 0) & (columns["lam"] <= 1)):
                 raise InputError("the lambda of every contact must be a probability in [0, 1]")
         if any(column.shape != (len(self.i),) for column in columns.values()):

@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.collections import LineCollection
 
 from cavity.plots.style import COLOURS, CROSS, panels
-from single_instance.bp.marginals import STATES, Marginals
+from single_instance.bp.beliefs import STATES
+from single_instance.bp.marginals import Marginals
 from single_instance.network import Network
 
 if TYPE_CHECKING:
@@ -27,11 +28,14 @@ def draw_marginals(marginals: Marginals) -> Any:
     """The expected epidemic curves, and the infection times of the earliest nodes."""
     warning = "" if marginals.status == "converged" else f"status: {marginals.status}"
     figure, ((curves, nodes),) = panels(1, 2, warning, size=(4.6, 4.0))
-    for name, colour in zip(STATES, COLOURS, strict=False):
+    for name in marginals.states:
+        colour = COLOURS[STATES.index(name)]
         curves.plot(getattr(marginals, name).sum(axis=0), color=colour, marker=".", label=name)
     curves.set(xlabel="time t", ylabel="expected number of nodes")
     curves.legend(frameon=False)
-    earliest = np.argsort(marginals.susceptible.sum(axis=1), kind="stable")[:NAMED_NODES]
+    earliest = np.argsort(-marginals.infection_time.cumsum(axis=1).sum(axis=1), kind="stable")[
+        :NAMED_NODES
+    ]
     image = nodes.imshow(marginals.infection_time[earliest], aspect="auto", vmin=0, vmax=1)
     _name_rows(nodes, [marginals.nodes[node] for node in earliest])
     nodes.set(xlabel="infection time (T+1: never)", title=f"the {len(earliest)} earliest nodes")

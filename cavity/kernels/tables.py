@@ -1,5 +1,6 @@
 """Turning a model into the arguments that the shared kernels take."""
 
+import functools
 from typing import Any, Protocol
 
 import numpy as np
@@ -21,7 +22,12 @@ class HasDisease(Protocol):
 
 def message_law(model: HasDisease, horizon: int) -> Law:
     """The cheapest form of message that serves this model's disease."""
-    disease, t = model.disease, np.arange(horizon + 2)
+    return _law_of(model.disease, horizon)
+
+
+@functools.lru_cache(maxsize=4)
+def _law_of(disease: Disease, horizon: int) -> Law:
+    t = np.arange(horizon + 2)
     courses, inner = disease.courses(horizon), (t > 0) & (t <= horizon)
     ends = vectors.pack(np.array([~inner, inner, t > horizon]), horizon)
     # Only the population sends messages without observations, and its nodes are all alike.

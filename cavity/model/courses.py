@@ -9,6 +9,7 @@ t = 0, where a node needs no infector. That describes someone who is recovered a
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -46,7 +47,7 @@ class Courses:
     def __len__(self) -> int:
         return len(self.group)
 
-    @property
+    @cached_property
     def immune(self) -> np.ndarray:
         """For each course, whether it is that of the immune."""
         return np.arange(len(self)) >= len(self) - self.has_immune
@@ -65,7 +66,7 @@ class Courses:
         states = state_at(time, t, onset, onset + self.period[:, None])
         return np.take_along_axis(self.conditions, states, axis=1)
 
-    @property
+    @cached_property
     def infectivity(self) -> np.ndarray:
         """[course, s]: the factor on λ during step t+s of a node infected at t, for s < T."""
         age = np.arange(self.horizon) - self.latency[:, None]

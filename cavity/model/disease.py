@@ -48,6 +48,12 @@ class Disease:
     @classmethod
     def of(cls, **given: Any) -> "Disease":
         fields = {name: value for name, value in given.items() if value is not None}
+        # Equal diseases are one object, so that they share their tables.
+        plain = all(isinstance(value, int | float | str) for value in fields.values())
+        return _remembered(**fields) if plain else cls._parse(**fields)
+
+    @classmethod
+    def _parse(cls, **fields: Any) -> "Disease":
         if len(recovery := [name for name in ("mu", "delta", "period") if name in fields]) > 1:
             raise InputError(
                 f"{' and '.join(recovery)} exclude each other: each sets the infectious period"
@@ -80,7 +86,7 @@ class Disease:
             "mixture": mixture_text(self.mixture),
         }
 
-    @property
+    @functools.cached_property
     def groups(self) -> tuple[Group, ...]:
         """Those of the mixture, then everyone else."""
         rest = 1 - sum(group.share for group in self.mixture)
@@ -97,7 +103,7 @@ class Disease:
         latencies = (group.latency or self.latency for group in self.groups)
         return any(law is not None and law.mean > 0 for law in latencies)
 
-    @property
+    @functools.cached_property
     def states(self) -> frozenset[int]:
         """The states that someone can be in."""
         recovers = dataclasses.replace(self, mu=None).recovers or np.any(self.mu)
@@ -183,6 +189,7 @@ class Disease:
         return seen
 
 
+_remembered = functools.lru_cache(maxsize=16, typed=True)(Disease._parse)
 FIELDS = tuple(each.name for each in dataclasses.fields(Disease))
 
 

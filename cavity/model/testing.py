@@ -18,11 +18,6 @@ from cavity.model.courses import HAS_SYMPTOMS, STATE_OF, Courses
 from cavity.model.parameters import Parameters
 
 
-def states_at(time: np.ndarray, t: np.ndarray, period: np.ndarray) -> np.ndarray:
-    """0, 1 or 2 for S, I or R."""
-    return (t <= time).astype(np.int8) + (t + period <= time)
-
-
 def chance_untested(dilution: float, symptomatic: float) -> np.ndarray:
     """For each condition, the probability of going without a test on one occasion."""
     return dilution * (1 - symptomatic * HAS_SYMPTOMS)

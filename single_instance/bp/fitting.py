@@ -1,19 +1,19 @@
 """Maximum likelihood on one graph: learning parameters from the Bethe evidence."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from cavity.model.coins import as_reported, coins_of
 from cavity.progress import progress_bar
 from cavity.results import Estimate
 from cavity.statistics import learning
 from single_instance.bp.ascent import Ascent, Evaluation, errors_at
-from single_instance.bp.marginals import state_laws
+from single_instance.bp.counting import expected_counts
+from single_instance.bp.likelihood import Readings
 from single_instance.bp.propagation import Propagation
 from single_instance.bp.steering import Steering
-from single_instance.kernels.survey import Findings
-from single_instance.model import Model
 
 # Beyond ½ lies a mirror solution, in which tests lie more often than not. At ½ itself they would
 # say nothing, and the other parameters could not move.
@@ -32,53 +32,39 @@ class Fit(NamedTuple):
     sweeps: int
 
 
-def node_recoveries(beliefs: np.ndarray) -> np.ndarray:
-    """[node, (expected recoveries, chances to recover)]"""
-    _, infectious, recovered = state_laws(beliefs)
-    return np.c_[recovered[:, -1], infectious[:, :-1].sum(axis=1)]
-
-
-def dynamics_counts(beliefs: np.ndarray, found: Findings) -> dict[str, tuple[float, float]]:
-    """Expected successes and trials of γ, λ and μ."""
-    return {
-        "gamma": (beliefs[:, 0, 0].sum(), len(beliefs)),
-        "lam": (found.successes.sum(), found.trials.sum()),
-        "mu": tuple(node_recoveries(beliefs).sum(axis=0)),
-    }
-
-
-def with_values(model: Model, names: Sequence[str], values: np.ndarray) -> Model:
-    return model.replace(**dict(zip(names, values.tolist(), strict=True)))
-
-
 def fit(
     bp: Propagation,
     assume: Callable[[np.ndarray], None],
-    counts: Callable[[np.ndarray, Findings], np.ndarray],
-    start: Mapping[str, float],
+    readings: Readings,
+    names: Sequence[str],
     max_sweeps: int,
     steering: Steering,
     progress: bool = False,
 ) -> Fit:
-    """Learn the parameters named in `start`, and leave `bp` assuming the values found.
+    """Learn these parameters from the values that `bp` assumes, and leave it with those found.
 
-    `assume` hands values to `bp`. `counts` turns its beliefs and findings into
-    [parameter, (successes, trials)]. Errors come from the curvature of the log-evidence.
+    `assume` hands `bp` new values of their coins (cavity/model/coins.py). Errors come from the
+    curvature of the log-evidence.
     """
-    names, sweeps = list(start), []
+    model, sweeps = bp.model, []
+
+    def reported(coins: np.ndarray) -> np.ndarray:
+        """[(value, factor on the error), parameter]"""
+        return np.array([as_reported(model, *each) for each in zip(names, coins, strict=True)]).T
+
     ceilings = np.array([CEILINGS.get(name, 1.0) for name in names])
     with progress_bar(progress, None, "sweep") as bar:
 
         def evaluate(values: np.ndarray, tolerance: float) -> Evaluation:
-            shown = ", ".join(f"{n} {value:.4g}" for n, value in zip(names, values, strict=True))
+            shown = ", ".join(map("{} {:.4g}".format, names, reported(values)[0]))
             bar.set_description(f"learning {shown}", refresh=False)
             assume(values)
             end = bp.converge(tolerance, max_sweeps, steering, bar.update)
             sweeps.append(end.sweeps)
-            return Evaluation(end.converged, counts(end.beliefs, bp.survey()))
+            return Evaluation(end.converged, expected_counts(bp, readings, names))
 
-        first = [min(start[name], HIGHEST_STARTS.get(name, 1.0)) for name in names]
-        ascent = Ascent(evaluate, np.array(first), ceilings)
+        first = np.minimum(coins_of(model, names), [HIGHEST_STARTS.get(n, 1.0) for n in names])
+        ascent = Ascent(evaluate, first, ceilings)
         curvature = ascent.climb()
     values, status, notes = ascent.path[-1], "converged", []
     assume(values)
@@ -91,9 +77,10 @@ def fit(
             known[:], status, notes = False, "unidentifiable", [USELESS_TESTS]
         elif not known.all():
             status, notes = "unidentifiable", [learning.unidentified_note(names, known)]
-    best = Estimate.of(values, errors, ("parameter",), known)
+    values, factors = reported(values)
+    best = Estimate.of(values, errors * factors, ("parameter",), known)
     learned = {name: best[index] for index, name in enumerate(names)}
-    path = dict(zip(names, np.array(ascent.path).T, strict=True))
+    path = dict(zip(names, np.array([reported(each)[0] for each in ascent.path]).T, strict=True))
     return Fit(values, learned, path, status, tuple(notes), sum(sweeps))
 
 

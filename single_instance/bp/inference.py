@@ -2,31 +2,27 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
-from cavity.errors import InputError, one_of, positive, whole
-from cavity.model.experiment import canonical
+from cavity.errors import InputError, positive, whole
+from cavity.model import coins
 from cavity.progress import progress_bar
-from cavity.statistics.learning import interior, values_of
+from cavity.statistics.learning import interior
 from single_instance.bp.contacts import Contacts
-from single_instance.bp.fitting import dynamics_counts, fit, with_values
-from single_instance.bp.likelihood import (
-    NO_ROWS,
-    Rows,
-    match_outbreak,
-    sensor_rows,
-)
+from single_instance.bp.fitting import fit
+from single_instance.bp.likelihood import NO_ROWS, Rows, sensor_rows
 from single_instance.bp.marginals import Marginals, Transmissions
+from single_instance.bp.matching import match_outbreak
 from single_instance.bp.propagation import Convergence, Propagation
 from single_instance.bp.steering import Steering
 from single_instance.convert import as_network
-from single_instance.kernels.survey import Findings
+from single_instance.keywords import FIELDS, Fields, spelled_out
 from single_instance.model import Model, per_node
 from single_instance.network import Network
 
-LEARNABLE = ("gamma", "lam", "mu")
+LEARNABLE = (*coins.LEARNABLE, "outside")
 
 
 @dataclass(frozen=True)
@@ -70,23 +66,19 @@ def prepare_from(
 ) -> tuple[Network, Propagation, list[str]]:
     """From any form of input, with notes on what was left out."""
     network = as_network(contacts)
-    _, _, rows, notes = match_outbreak(network, observations, model)
-    return network, prepare(network, model, rows, threads), notes
+    _, _, readings, notes = match_outbreak(network, observations, model)
+    return network, prepare(network, model, readings.rows(model), threads), notes
 
 
 def assume(bp: Propagation, network: Network, model: Model, rows: Rows) -> None:
-    bp.assume(model, per_node("gamma", model.gamma, network), model.recovery(network), rows)
+    bp.assume(model, per_node("gamma", model.gamma, network), model.kinds(network), rows)
 
 
-def _learnable(learn: str | Sequence[str], model: Model) -> list[str]:
-    names = [canonical(name) for name in (learn.split(",") if isinstance(learn, str) else learn)]
-    for name in names:
-        value = getattr(model, one_of("a learned parameter", name, LEARNABLE))
-        if value is None or hasattr(value, "__len__"):
-            raise InputError(
-                f"cannot learn {name}: it needs one starting value for the whole network"
-            )
-    return [name for name in LEARNABLE if name in names]
+def _to_start_learning(model: Model, names: Sequence[str]) -> Model:
+    coins.require_learnable(model, names)
+    if not names:
+        return model
+    return coins.with_coins(model, names, interior(coins.coins_of(model, names)))
 
 
 def _planted_rows(network: Network, truth: Mapping[Hashable, float | None], horizon: int) -> Rows:
@@ -97,11 +89,12 @@ def _planted_rows(network: Network, truth: Mapping[Hashable, float | None], hori
     return sensor_rows(node[node >= 0], np.minimum(times, horizon + 1)[node >= 0], horizon)
 
 
+@spelled_out(FIELDS)
 def infer(
     contacts: Any,
     observations: Any,
     *,
-    gamma: Any,
+    model: Model | None = None,
     learn: str | Sequence[str] = (),
     truth: Mapping[Hashable, float | None] | None = None,
     tolerance: float = Iteration.tolerance,
@@ -109,37 +102,45 @@ def infer(
     damping: float | None = None,
     threads: int | None = None,
     progress: bool = False,
-    **model_fields: Any,
+    **fields: Unpack[Fields],
 ) -> Marginals:
     """The posterior of every node's trajectory, by belief propagation. It is exact on trees.
 
     contacts: a Network, a path, a networkx graph, a sparse matrix, an array or a data frame.
-    observations: a path, a data frame, or rows of (node, time, state).
-    horizon, gamma, lam, mu, delta, false_rate, outside, …: the fields of `Model`.
-    learn: any of "gamma", "lam" and "mu", starting from the given values.
+    observations: `Observations`, a path, a data frame, or rows of (node, time, state).
+    learn: parameters to learn, starting from the given values: gamma, lam, mu, immune, outside,
+        false_rate, sensitivity, specificity, symptomatic, the mean of latency or of period, and
+        share, that of a mixture's one group.
     truth: infection times by label (None for never), to start from in place of the prior.
+    tolerance, max_sweeps: stop when no message or belief changes by more, or after this many.
     damping: plain sweeps with this damping. Without it, slow sweeps are accelerated.
+    threads: by default, all cores.
+    progress: whether to show a progress bar.
+
+    Returns `Marginals`, whose tables are [node, time].
+
+    >>> chain, tests = [("a", "b"), ("b", "c")], [("a", 0, "I"), ("c", 3, "S")]
+    >>> found = infer(chain, tests, horizon=3, gamma=0.1, lam=0.5)
+    >>> found.infectious.shape, round(float(found.infectious[1, 3]), 2)
+    ((3, 4), 0.76)
     """
-    network, model = as_network(contacts), Model(gamma=gamma, **model_fields)
-    iteration, names = Iteration(tolerance, max_sweeps, damping), _learnable(learn, model)
-    _, node, rows, notes = match_outbreak(network, observations, model)
-    bp = prepare(network, model, rows, threads)
+    if model is None and fields.get("gamma") is None:
+        raise InputError("give gamma, the probability of being a source; or see find_source")
+    network, given = as_network(contacts), Model.of(model, fields)
+    iteration = Iteration(tolerance, max_sweeps, damping)
+    names = coins.learned_names(learn, LEARNABLE)
+    first = _to_start_learning(given, names)
+    _, node, readings, notes = match_outbreak(network, observations, first)
+    bp = prepare(network, first, readings.rows(first), threads)
 
-    def assume_values(values: np.ndarray) -> None:
-        assume(bp, network, with_values(model, names, values), rows)
+    def assume_coins(values: np.ndarray) -> None:
+        moved = coins.with_coins(first, names, values)
+        assume(bp, network, moved, readings.rows(moved))
 
-    def counts(beliefs: np.ndarray, found: Findings) -> np.ndarray:
-        by_name = dynamics_counts(beliefs, found)
-        return np.array([by_name[name] for name in names])
-
-    if names:
-        first = interior(values_of(model.parameters(), names))
-        assume_values(first)
-    bp.start(NO_ROWS if truth is None else _planted_rows(network, truth, model.horizon))
+    bp.start(NO_ROWS if truth is None else _planted_rows(network, truth, given.horizon))
     status, extras, learning_sweeps, steering = "converged", {}, 0, bp.steering(damping)
     if names:
-        start = dict(zip(names, first, strict=True))
-        fitted = fit(bp, assume_values, counts, start, int(max_sweeps), steering, progress)
+        fitted = fit(bp, assume_coins, readings, names, int(max_sweeps), steering, progress)
         status, extras = fitted.status, {"learned": fitted.learned, "path": fitted.path}
         notes += fitted.notes
         learning_sweeps = fitted.sweeps
@@ -153,7 +154,7 @@ def infer(
     senders = np.roll(owners, len(owners) // 2)
     return Marginals(
         network.labels,
-        model.to_dict(),
+        given.to_dict(),
         end.beliefs,
         status=status,
         sweeps=end.sweeps + learning_sweeps,

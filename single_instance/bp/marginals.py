@@ -14,21 +14,11 @@ from cavity.stored import storage
 from cavity.stored.files import write_file
 from cavity.stored.storage import Array, Contents
 from cavity.tables import Table, Tabulated, xarray_module
+from single_instance.bp.beliefs import IMMUNITY, ONSET, STATES, state_laws
 
 KIND = "marginals"
-STATES = ("susceptible", "infectious", "recovered")
 FACTS = ("status", "sweeps", "log_evidence", "unmatched_observations")
 SHOWN = 20  # rows of a readable table
-
-
-def state_laws(beliefs: np.ndarray) -> np.ndarray:
-    """[(S, I, R), node, t] from [node, (infection, recovery), t]."""
-    states = np.empty((3, len(beliefs), beliefs.shape[-1] - 1))
-    np.cumsum(beliefs[:, 0, :0:-1], axis=1, out=states[0, :, ::-1])
-    np.cumsum(beliefs[:, 0, :-1], axis=1, out=states[1])
-    np.cumsum(beliefs[:, 1, :-1], axis=1, out=states[2])
-    states[1] -= states[2]
-    return states.clip(0, 1, out=states)
 
 
 class Transmissions(NamedTuple):
@@ -41,14 +31,15 @@ class Transmissions(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Marginals(Tabulated):
-    """`susceptible`, `infectious` and `recovered` are [node, time], in the order of `nodes`.
+    """`susceptible`, `exposed`, `infectious` and `recovered` are [node, time], and sum to 1.
 
+    Nodes are in the order of `nodes`. Those who are immune from the start count as recovered.
     `log_evidence` is the Bethe estimate of ln P(observations), and None unless BP converged.
     """
 
     nodes: Sequence[Hashable]
     model: dict[str, Any]
-    beliefs: np.ndarray = field(repr=False)  # [node, (infection, recovery), t]
+    beliefs: np.ndarray = field(repr=False)  # as in bp/beliefs.py
     status: str = "converged"
     sweeps: int = 0
     log_evidence: float | None = None
@@ -63,21 +54,43 @@ class Marginals(Tabulated):
         return state_laws(self.beliefs)
 
     @property
+    def states(self) -> tuple[str, ...]:
+        """The names of the tables to show: "exposed" only if someone can be."""
+        return (STATES[0], *STATES[3:] * bool(self._states[3:].any()), *STATES[1:3])
+
+    @property
     def susceptible(self) -> np.ndarray:
+        """[node, time]"""
         return self._states[0]
 
     @property
+    def exposed(self) -> np.ndarray:
+        """[node, time]: infected, and not yet infectious."""
+        return self._states[3] if len(self._states) > 3 else np.zeros_like(self.susceptible)
+
+    @property
     def infectious(self) -> np.ndarray:
+        """[node, time]"""
         return self._states[1]
 
     @property
     def recovered(self) -> np.ndarray:
+        """[node, time]"""
         return self._states[2]
 
     @property
+    def immune(self) -> np.ndarray:
+        """[node]: the probability of having been immune from the start."""
+        return self.beliefs[:, IMMUNITY:, 0].sum(axis=1)
+
+    @property
     def infection_time(self) -> np.ndarray:
-        """[node, t]: 0 is a source, and T+1 still susceptible at T."""
+        """[node, t]: 0 is a source, and T+1 not infected by T."""
         return self.beliefs[:, 0]
+
+    def _shown(self) -> np.ndarray:
+        """[state, node, time], in the order of `states`."""
+        return self._states[[STATES.index(name) for name in self.states]]
 
     def who_infected_whom(self, least: float = 0.01) -> list[tuple[Hashable, Hashable, float]]:
         """(sender, receiver, probability) from `least` up, the likeliest first."""
@@ -100,6 +113,7 @@ class Marginals(Tabulated):
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
         tables = {name: getattr(self, name).tolist() for name in (*STATES, "infection_time")}
+        tables |= {"immune": self.immune.tolist()} if self.immune.any() else {}
         likely = [
             {"from": str(i), "to": str(j), "probability": p} for i, j, p in self.who_infected_whom()
         ]
@@ -112,14 +126,15 @@ class Marginals(Tabulated):
 
     def flat_table(self) -> Table:
         """One row for each node and time."""
+        shown = self._shown()
         rows = (
             [str(label), t, *numbers]
             for node, label in enumerate(self.nodes)
             for t, numbers in enumerate(
-                np.c_[self._states[:, node].T, self.infection_time[node, :-1]].tolist()
+                np.c_[shown[:, node].T, self.infection_time[node, :-1]].tolist()
             )
         )
-        return Table(["node", "time", *STATES, "infected_at_time"], rows)
+        return Table(["node", "time", *self.states, "infected_at_time"], rows)
 
     def transmission_table(self) -> Table:
         rows = [[str(i), str(j), p] for i, j, p in self.who_infected_whom()]
@@ -129,20 +144,20 @@ class Marginals(Tabulated):
         facts = [self.status + (f" after {self.sweeps} sweeps" if self.sweeps else "")]
         facts += [] if self.log_evidence is None else [f"log-evidence {self.log_evidence:.6f}"]
         facts += [f"learned {name} {each}" for name, each in self.learned.items()]
-        sums = [[t, *each] for t, each in enumerate(self._states.sum(axis=1).T.tolist())]
+        shown = self._shown()
+        sums = [[t, *each] for t, each in enumerate(shown.sum(axis=1).T.tolist())]
         ranked = np.lexsort((-self.infection_time[:, 0], -self.infectious[:, -1].round(6)))[:SHOWN]
         rows = [
-            [self.nodes[n], *self._states[:, n, -1].tolist(), self.infection_time[n, 0]]
-            for n in ranked
+            [self.nodes[n], *shown[:, n, -1].tolist(), self.infection_time[n, 0]] for n in ranked
         ]
         title = f"the {len(rows)} of {len(self.nodes):,} nodes likeliest to be infectious at T"
         return [
-            Table(["t", *STATES], sums, "; ".join(facts) + "\nexpected number of nodes"),
-            Table(["node", *STATES, "source"], rows, title),
+            Table(["t", *self.states], sums, "; ".join(facts) + "\nexpected number of nodes"),
+            Table(["node", *self.states, "source"], rows, title),
         ]
 
     def to_xarray(self) -> Any:
-        variables = {name: (("node", "time"), getattr(self, name)) for name in STATES}
+        variables = {name: (("node", "time"), getattr(self, name)) for name in self.states}
         nodes = np.fromiter(self.nodes, object)
         return xarray_module().Dataset(
             variables, {"node": nodes, "time": range(self._states.shape[-1])}
@@ -157,11 +172,14 @@ class Marginals(Tabulated):
         """Write .csv (the states) or .h5 (everything)."""
         if output_format(path) == ".csv":
             return write_file(path, self.flat_table().to_csv().encode("utf-8"), force)
-        arrays = {name: Array(getattr(self, name), ("node", "time")) for name in STATES}
+        arrays = {name: Array(getattr(self, name), ("node", "time")) for name in self.states}
         arrays["axes/node"] = Array(storage.encode(list(map(str, self.nodes))), ("node",))
         arrays["axes/time"] = Array(np.arange(self._states.shape[-1]), ("time",))
         arrays["infection_time"] = Array(self.beliefs[:, 0], ("node", "inferred_time"))
         arrays["recovery_time"] = Array(self.beliefs[:, 1, :-1], ("node", "time"))
+        if self.beliefs.shape[1] > ONSET:
+            arrays["onset_time"] = Array(self.beliefs[:, ONSET, :-1], ("node", "time"))
+            arrays["immune"] = Array(self.immune, ("node",))
         for name, column in self.transmissions._asdict().items() if self.transmissions else ():
             arrays[f"transmissions/{name}"] = Array(column, ("link",))
         storage.write(path, Contents(KIND, self._facts(), arrays), force)
@@ -170,12 +188,15 @@ class Marginals(Tabulated):
     def load(cls, path: str | Path) -> "Marginals":
         """Open what `save` wrote as HDF5. Labels come back as text."""
         _, header, arrays = storage.read(path, KIND)
-        recovery = np.pad(arrays["recovery_time"].data, [(0, 0), (0, 1)])
+        infection = arrays["infection_time"].data
+        names = ("infection_time", "recovery_time", "onset_time", "immune")
+        laws = [arrays[name].data.reshape(len(infection), -1) for name in names if name in arrays]
+        padded = [np.pad(law, [(0, 0), (0, infection.shape[1] - law.shape[1])]) for law in laws]
         columns = [arrays.get(f"transmissions/{name}") for name in Transmissions._fields]
         return cls(
             storage.decode(arrays["axes/node"].data),
             header["model"],
-            np.stack([arrays["infection_time"].data, recovery], axis=1),
+            np.stack(padded, axis=1),
             transmissions=Transmissions(*(each.data for each in columns if each))
             if all(columns)
             else None,

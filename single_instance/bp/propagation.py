@@ -1,6 +1,6 @@
 """The state of belief propagation on one graph, and iterating it to a fixed point."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -10,17 +10,18 @@ from cavity.errors import ImpossibleError
 from cavity.kernels import vectors
 from cavity.kernels.counts import LastStep
 from cavity.kernels.laws import Law
-from cavity.kernels.tables import last_step, message_law, work_bytes, work_space
+from cavity.kernels.tables import last_step, layout, message_law, work_bytes, work_space
 from cavity.resources import Team, require_memory
 from single_instance.bp.anderson import Anderson, affordable_depth
 from single_instance.bp.contacts import Contacts
+from single_instance.bp.evidence import Priors
 from single_instance.bp.likelihood import NO_ROWS, Rows
-from single_instance.bp.schedule import Schedule, offsets
+from single_instance.bp.schedule import Schedule
 from single_instance.bp.steering import Automatic, Steering
 from single_instance.kernels.survey import Findings, survey
 from single_instance.kernels.sweep import sweep
 from single_instance.kernels.visit import Evidence, Links
-from single_instance.model import Model
+from single_instance.model import Kinds, Model
 
 SETTLING = 0.1  # a run is settling if its second half shrinks the change by this factor
 OVERHEAD = 1.3  # a whole inference, with its network and results, against `bytes_needed`
@@ -48,7 +49,7 @@ class Convergence(NamedTuple):
     sweeps: int
     change: float
     damping: float
-    beliefs: np.ndarray  # [node, (infection, recovery), t]; averaged over sweeps unless converged
+    beliefs: np.ndarray  # as in beliefs.py; averaged over sweeps unless converged
     settling: bool = False  # unconverged, but on its way
     handicap: str = ""  # what kept the sweeps from being accelerated
 
@@ -60,17 +61,21 @@ class Convergence(NamedTuple):
 
 
 def message_entries(model: Model, edges: float) -> float:
-    size = message_law(model.parameters(), model.horizon).size()
+    size = message_law(model, model.horizon).size()
     return 2 * edges * size * vectors.width_for(model.horizon)
 
 
 def bytes_needed(model: Model, nodes: int, edges: float, degree: int = 0) -> float:
     law, vector = (
-        message_law(model.parameters(), model.horizon),
+        message_law(model, model.horizon),
         8 * vectors.width_for(model.horizon),
     )
     scratch = 2 * work_bytes(law, model.horizon, degree)
-    return edges * (2 * law.size() * vector + 170) + nodes * (10 * vector + 150) + scratch
+    return (
+        edges * (2 * law.size() * vector + 170)
+        + nodes * (5 * law.summaries() * vector + 150)
+        + scratch
+    )
 
 
 class Propagation:
@@ -81,21 +86,25 @@ class Propagation:
     ) -> None:
         self.contacts, self.horizon, self._name = contacts, model.horizon, name
         self.schedule, self._team = Schedule(contacts), Team(threads)
-        nodes, edges, degree = contacts.nodes, len(contacts.low), self.schedule.largest_degree
+        self._take_law(model, message_law(model, self.horizon))
+        self.messages = vectors.zeros(2 * len(contacts.low) * self.law.size(), self.horizon)
+        self.reset()
+
+    def _take_law(self, model: Model, law: Law) -> None:
+        nodes, edges = self.contacts.nodes, len(self.contacts.low)
+        degree, courses = self.schedule.largest_degree, law.periods()
         self._bytes = bytes_needed(model, nodes, edges, degree)
         require_memory(
             self._bytes,
-            f"belief propagation on {edges:,} edges at horizon {self.horizon}",
+            f"belief propagation on {edges:,} edges at horizon {self.horizon}"
+            + (f", with {courses:,} courses of the disease," if courses > 1 else ""),
             "use a shorter horizon or a smaller network",
         )
-        self.law = message_law(model.parameters(), self.horizon)
-        self.messages = vectors.zeros(2 * edges * self.law.size(), self.horizon)
-        self._beliefs = vectors.zeros(2 * nodes, self.horizon)
+        self.law, self._beliefs = law, vectors.zeros(law.summaries() * nodes, self.horizon)
         self._scratch = [
-            (work_space(self.law, self.horizon, degree), vectors.zeros(8, self.horizon)[2:])
+            (work_space(law, self.horizon, degree), vectors.zeros(8, self.horizon)[2:])
             for _ in range(self._team.size)
         ]
-        self.reset()
 
     def by_link(self) -> np.ndarray:
         """A view of the messages, as [link, vector, lane]."""
@@ -109,28 +118,21 @@ class Propagation:
         message[0, 0] = message[0, self.horizon + 1 :] = 0.0
         by_link[:] = message
 
-    def assume(self, model: Model, gamma: np.ndarray, mu: np.ndarray, rows: Rows) -> None:
-        """Take these parameters (γ and μ by node) and observations from the next sweep on."""
-        self.model, horizon, order = model, self.horizon, self.schedule.order
-        self.law = message_law(model.parameters(), horizon)
-        self._rates = vectors.pack(self.contacts.rates(model.lam), horizon)
-        t = np.arange(vectors.width_for(horizon))
-        U = (1 - model.outside) ** np.minimum(t, horizon)
-        H = model.outside * np.roll(U, 1) * ((t > 0) & (t <= horizon))
-        constants = vectors.pack(np.array([t, t == 0, (t > 0) & (t <= horizon + 1), U, H]), horizon)
-        shortest = int(model.parameters().periods(horizon)[0])
-        self._prior = constants, gamma[order], mu[order], shortest
-        self.evidence = self._with(rows)
-
-    def _with(self, rows: Rows) -> Evidence:
-        place = self.schedule.place[rows.node]
-        by_place = rows.where(np.argsort(place, kind="stable"))
-        start = offsets(np.bincount(place, minlength=self.contacts.nodes))
-        return Evidence(*self._prior, start, by_place.time, by_place.likelihood)
+    def assume(self, model: Model, gamma: np.ndarray, kinds: Kinds, rows: Rows) -> None:
+        """Take this model (with γ by node) and these observations from the next sweep on."""
+        law = message_law(model, self.horizon)
+        if law.size() != self.law.size():
+            raise ValueError("this disease needs another form of message; build a new Propagation")
+        if layout(law, self.horizon) != layout(self.law, self.horizon):
+            self._take_law(model, law)  # a law's tails gain and lose courses as it is learned
+        self.model, self.law, self._rows = model, law, rows
+        self._rates = vectors.pack(self.contacts.rates(model.lam), self.horizon)
+        self._priors = Priors(model, gamma, kinds, self.schedule)
+        self.evidence = self._priors.with_rows(rows)
 
     def start(self, truth: Rows = NO_ROWS, tolerance: float = 0.05) -> np.ndarray:
         """Go to the fixed point with `truth` as the only observations; return its beliefs."""
-        observed, self.evidence = self.evidence, self._with(truth)
+        observed, self.evidence = self.evidence, self._priors.with_rows(truth)
         try:
             for _ in range(self.horizon + 2):
                 if self.sweep() <= tolerance:
@@ -159,7 +161,7 @@ class Propagation:
     def _check(self, places: list[int]) -> None:
         if stuck := [place for place in places if place >= 0]:
             node = int(self.schedule.order[min(stuck)])
-            raise ContradictionError(node, self._name(node), self.model.false_rate > 0)
+            raise ContradictionError(node, self._name(node), not self.model.accuracy.exact)
 
     def sweep(self, damping: float = 0.0) -> float:
         """Visit every node once, and return the largest change of a message or belief."""
@@ -197,10 +199,9 @@ class Propagation:
         return max(change for change, _ in found)
 
     def beliefs(self) -> np.ndarray:
-        """[node, (infection, recovery), t] as of the last sweep. The recovery law ends at T."""
-        return vectors.unpack(self._beliefs, self.horizon).reshape(-1, 2, self.horizon + 2)[
-            self.schedule.place
-        ]
+        """As of the last sweep, laid out as in beliefs.py."""
+        laws = vectors.unpack(self._beliefs, self.horizon)
+        return laws.reshape(self.contacts.nodes, -1, self.horizon + 2)[self.schedule.place]
 
     def steering(self, damping: float | None = None) -> Steering:
         """A fixed damping if one is given, and otherwise acceleration as soon as it pays."""
@@ -241,19 +242,30 @@ class Propagation:
             False, max_sweeps, changes[-1], steering.damping, beliefs, settling, steering.handicap()
         )
 
-    def survey(self, energy: bool = False) -> Findings:
-        """Expectations by node, and by half of an edge (see Schedule)."""
+    def survey(
+        self, energy: bool = False, tables: Sequence[np.ndarray] = (), conditions: bool = False
+    ) -> Findings:
+        """Expectations by node, and by half of an edge (see Schedule).
+
+        tables: each [course, t], for `expected`.
+        conditions: whether to find the law of the condition at each row of the observations.
+        """
         nodes, links, lam = self.contacts.nodes, len(self.schedule.half), self.model.lam
-        found = Findings(*np.zeros((4, nodes)), *np.zeros((3, links)))
+        rows, columns = self.evidence.likelihood.shape
+        expected, by_row = np.zeros((nodes, len(tables))), np.zeros((rows * conditions, columns))
+        found = Findings._make([*np.zeros((4, nodes)), *np.zeros((3, links)), expected, by_row])
+        packed = vectors.pack(np.reshape(tables, (-1, self.horizon + 2)), self.horizon)
         tries, shares = (
             vectors.pack(x, self.horizon) for x in (self.contacts.tries, self.contacts.shares(lam))
         )
         final = LastStep(0.0, np.zeros(0), np.zeros(0))
         if energy and lam is not None:
             final = last_step(lam, self.schedule.largest_degree)
-        shared = (*self._shared(), tries, shares, final, found, np.zeros(16, np.int64))
+        shared = (*self._shared(), tries, shares, final, packed, found, np.zeros(16, np.int64))
         self._check(
             self._spread(lambda member: survey(*shared, self._scratch[member][0]), 0, nodes)
         )
         place, link = self.schedule.place, self.schedule.link_of_half
-        return Findings(*(x[place] for x in found[:4]), *(x[link] for x in found[4:]))
+        by_node, by_half = (x[place] for x in found[:4]), (x[link] for x in found[4:7])
+        by_row = self._priors.by_condition(self._rows, by_row) if conditions else by_row
+        return Findings._make([*by_node, *by_half, expected[place], by_row])

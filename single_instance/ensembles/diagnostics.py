@@ -57,13 +57,16 @@ class Diagnostics(FiniteSolver):
 
     def memory(self, experiment: Experiment) -> float:
         whole("annealing-sweeps", self.annealing_sweeps, 1)
-        if experiment.learn or experiment.false_rate or experiment.assumed.false_rate:
+        if experiment.learn or not (
+            experiment.planted.accuracy.exact and experiment.assumed.accuracy.exact
+        ):
             raise InputError("the diagnostics are for exact tests and fixed parameters")
         return super().memory(experiment)
 
     def _sample(self, experiment: Experiment, seed: int, threads: int) -> Any:
         instance = self.instance(experiment, seed, threads)
-        sure = experiment.assumed.lam == 1
+        courses = experiment.assumed.disease.courses(experiment.horizon)
+        sure = experiment.assumed.lam == 1 and bool((courses.infectivity[:, 0] == 1).all())
         counts = (
             *source_clusters(instance.network, instance.rows(), sure),
             len(instance.outbreak.sources),

@@ -19,7 +19,6 @@ from cavity.resources import (
     thread_count,
 )
 from cavity.results import Estimate, Result
-from cavity.statistics import learning
 from cavity.statistics.estimators import Ratio, estimate_all, estimate_ratio, nishimori_violation
 from single_instance.bp.anderson import affordable_depth, history_bytes
 from single_instance.bp.fitting import Fit, fit
@@ -116,8 +115,7 @@ class FiniteSolver:
         instance, fitted = self.instance(experiment, seed, threads), None
         bp, steering = instance.bp, instance.bp.steering()
         if names := experiment.learn:
-            start = dict(zip(names, learning.values_of(instance.assumed, names), strict=True))
-            fitted = fit(bp, instance.assume, instance.counts, start, self.max_sweeps, steering)
+            fitted = fit(bp, instance.assume, instance.readings, names, self.max_sweeps, steering)
         end = bp.converge(self.tolerance, self.max_sweeps, steering)
         return Sample(instance.measure(end.beliefs), outcome(end), fitted, instance.network.notes)
 

@@ -5,7 +5,7 @@ Sweeps here are parallel and undamped, as in population dynamics, so that the ra
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Unpack
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from cavity.statistics.estimators import Ratio, estimate_ratio
 from single_instance.bp.inference import Iteration, prepare_from
 from single_instance.bp.propagation import Convergence, Propagation
 from single_instance.ensembles.ensemble import FiniteSolver, outcome, unconverged_notes
+from single_instance.keywords import FIELDS, Fields, spelled_out
 from single_instance.model import Model
 
 SIZE, LARGEST_SHARE = 1e-6, 0.05
@@ -102,16 +103,26 @@ class FiniteStability(FiniteSolver):
         )
 
 
+@spelled_out(FIELDS)
 def stability(
     contacts: Any,
     observations: Any,
     *,
     max_sweeps: int = 1000,
     threads: int | None = None,
-    **model_fields: Any,
+    model: Model | None = None,
+    **fields: Unpack[Fields],
 ) -> dict[str, Any]:
-    """`stable`, `growth_rate`, `status` and `notes` of one network, given as to `infer`."""
-    _, bp, notes = prepare_from(contacts, observations, Model(**model_fields), threads)
+    """Whether a small perturbation of belief propagation's fixed point dies, on one network.
+
+    contacts, observations, max_sweeps, threads: as for `infer`.
+
+    Returns a dictionary with `stable`, `growth_rate`, `status` and `notes`.
+
+    >>> stability([(0, 1), (1, 2)], [(0, 2, "I")], horizon=2, gamma=0.1, lam=0.5)["stable"]
+    True
+    """
+    _, bp, notes = prepare_from(contacts, observations, Model.of(model, fields), threads)
     bp.start()
     end = Iteration(max_sweeps=max_sweeps).run(bp)
     growths = perturbation_growths(bp, end.converged, np.random.default_rng(0))

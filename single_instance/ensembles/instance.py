@@ -1,33 +1,27 @@
 """One draw of an experiment on a finite graph, and how well its truth is inferred."""
 
-import dataclasses
-from typing import Any
-
 import numpy as np
 
-from cavity.errors import InputError
 from cavity.kernels import sums as slot
 from cavity.kernels import vectors
+from cavity.model.assays import Results
+from cavity.model.coins import coins_of, with_coins
 from cavity.model.experiment import Experiment
 from cavity.model.parameters import Parameters
-from cavity.statistics import learning
+from cavity.model.weights import prior_energy, surprise
 from cavity.statistics.estimators import total_energy
-from single_instance.bp.fitting import dynamics_counts
+from cavity.statistics.learning import interior
+from single_instance.bp.beliefs import INFECTION, RECOVERY
 from single_instance.bp.inference import assume, prepare
-from single_instance.bp.likelihood import Rows, sensor_rows
-from single_instance.bp.marginals import state_laws
-from single_instance.kernels.survey import Findings, score_nodes
+from single_instance.bp.likelihood import Readings, Rows, sensor_rows
+from single_instance.kernels.survey import score_nodes
 from single_instance.model import Model
 from single_instance.network import Network
 from single_instance.synthetic.simulation import spread
 
 
 def model_of(parameters: Parameters, horizon: int) -> Model:
-    parameters.periods(horizon)
-    if parameters.accuracy.given:
-        raise InputError("finite graphs take neither sensitivity nor specificity")
-    fields = {each.name for each in dataclasses.fields(Model)}
-    return Model(horizon=horizon, **{k: v for k, v in vars(parameters).items() if k in fields})
+    return Model(horizon=horizon, **vars(parameters))
 
 
 class Instance:
@@ -42,20 +36,33 @@ class Instance:
             network, model_of(experiment.planted, experiment.horizon), sources, rng
         )
         self.time, self.result, self.sensor = self.outbreak.draw_tests(experiment, rng)
-        start = learning.interior(learning.values_of(experiment.assumed, experiment.learn))
-        self.assumed = learning.with_values(experiment.assumed, experiment.learn, start)
-        self.bp = prepare(network, model_of(self.assumed, experiment.horizon), self.rows(), threads)
+        self.readings = self._read()
+        start = interior(coins_of(experiment.assumed, experiment.learn))
+        self.assumed = with_coins(experiment.assumed, experiment.learn, start)
+        self.bp = prepare(network, self.model, self.rows(), threads)
+
+    def _read(self) -> Readings:
+        testing, tested = self.experiment.testing, np.flatnonzero(self.result >= 0)
+        listed = np.r_[tested, np.flatnonzero((self.result < 0) & testing.biased)]
+        sensed = np.flatnonzero(self.sensor)
+        return Readings(
+            listed % self.network.nodes,
+            self.time[listed],
+            Results(*(column[self.result[tested]] for column in testing.assay.results)),
+            np.zeros((0, len(testing.readings))),
+            sensor_rows(sensed, self.outbreak.infected_at[sensed], testing.horizon),
+        )
+
+    @property
+    def model(self) -> Model:
+        return model_of(self.assumed, self.experiment.horizon)
 
     def rows(self) -> Rows:
-        likelihood = self.experiment.testing.state_likelihood(self.assumed)[self.result, :3]
-        tests = Rows(np.arange(self.network.nodes), self.time, likelihood)
-        sensed = np.flatnonzero(self.sensor)
-        exact = sensor_rows(sensed, self.outbreak.infected_at[sensed], self.experiment.horizon)
-        return Rows.joined(tests.where((likelihood != 1).any(axis=1)), exact)
+        return self.readings.rows(self.model)
 
     def assume(self, values: np.ndarray) -> None:
-        self.assumed = learning.with_values(self.assumed, self.experiment.learn, values)
-        assume(self.bp, self.network, model_of(self.assumed, self.experiment.horizon), self.rows())
+        self.assumed = with_coins(self.assumed, self.experiment.learn, values)
+        assume(self.bp, self.network, self.model, self.rows())
 
     def start(self, init: str) -> None:
         if init == "prior":
@@ -64,48 +71,48 @@ class Instance:
             everyone = np.arange(self.network.nodes)
             self.bp.start(sensor_rows(everyone, self.outbreak.infected_at, self.experiment.horizon))
 
-    def _states_when_tested(self, beliefs: np.ndarray) -> np.ndarray:
-        return state_laws(beliefs)[:, np.arange(self.network.nodes), self.time].T
+    def planted_energy(self) -> float:
+        """−ln P(the true trajectories, observations), for an experiment that is Bayes-optimal.
 
-    def counts(self, beliefs: np.ndarray, found: Findings) -> np.ndarray:
-        counts, states = dynamics_counts(beliefs, found), self._states_when_tested(beliefs)
-        for name, (won, tried) in self.experiment.testing.state_trials(self.assumed).items():
-            counts[name] = (
-                np.sum(states * won[self.result, :3]),
-                np.sum(states * tried[self.result, :3]),
-            )
-        return np.array([counts[name] for name in self.experiment.learn])
-
-    def _own_energy(self, beliefs: np.ndarray, found: Findings) -> float:
-        def surprise(chance: Any) -> np.ndarray:
-            return -np.log(np.where(chance > 0, chance, 1.0))
-
-        likelihood = self.experiment.testing.state_likelihood(self.assumed)[self.result, :3]
-        energy = np.sum(self._states_when_tested(beliefs) * surprise(likelihood))
-        counts = dynamics_counts(beliefs, found)
-        for name, chance in (("gamma", self.assumed.gamma), ("mu", self.assumed.mu or 0.0)):
-            won, tried = counts[name]
-            energy += won * surprise(chance) + (tried - won) * surprise(1 - chance)
+        The truth is then one draw from the posterior, so this has the mean that the energy has.
+        """
+        outbreak, rows, horizon = self.outbreak, self.rows(), self.experiment.horizon
+        t, course = outbreak.infected_at, outbreak.course
+        assert course is not None
+        courses = self.assumed.disease.courses(horizon)
+        at_risk_until = np.where(courses.immune[course], 0, t)
+        energy = prior_energy(self.assumed, horizon)[course, at_risk_until].sum()
+        conditions = outbreak.conditions(rows.time, rows.node)
+        energy += surprise(rows.likelihood[np.arange(len(conditions)), conditions]).sum()
+        low, high, _ = self.network.edges
+        sender, receiver, infectivity = np.r_[low, high], np.r_[high, low], courses.infectivity
+        for step in range(horizon):
+            rate = self.assumed.lam * infectivity[course, np.maximum(step - t, 0)] * (t <= step)
+            escape = np.ones(len(t))
+            np.multiply.at(escape, receiver, 1 - rate[sender])
+            energy += surprise(np.where(t == step + 1, 1 - escape, escape))[
+                at_risk_until > step
+            ].sum()
         return float(energy)
 
     def measure(self, beliefs: np.ndarray) -> np.ndarray:
         """Averages over nodes, as [slot, t] of cavity/kernels/sums.py. It spends the messages."""
-        horizon, nodes, found = (
-            self.experiment.horizon,
-            self.network.nodes,
-            self.bp.survey(energy=True),
+        horizon, nodes = self.experiment.horizon, self.network.nodes
+        found = self.bp.survey(True, [prior_energy(self.assumed, horizon)], conditions=True)
+        own_energy = found.expected.sum() + np.sum(
+            found.conditions * surprise(self.rows().likelihood)
         )
         self.bp.reset(faint=0.0)
-        prior = state_laws(self.bp.start(tolerance=0.0))[0]
+        prior = self.bp.start(tolerance=0.0)[:, INFECTION]
         packed = vectors.zeros(slot.count(horizon), horizon)
         score_nodes(
             packed,
             vectors.pack(np.arange(vectors.width_for(horizon)), horizon),
-            vectors.pack(beliefs, horizon),
-            vectors.pack(prior, horizon),
+            vectors.pack(beliefs[:, [INFECTION, RECOVERY]], horizon),
+            vectors.pack(np.cumsum(prior[:, :0:-1], axis=1)[:, ::-1].clip(0, 1), horizon),
             self.outbreak.infected_at,
             self.outbreak.recovered_at,
-            (self.result >= 0) | self.sensor,
+            (self.result >= 0).reshape(-1, nodes).any(axis=0) | self.sensor,
             self.rng.permutation(nodes),
             self.experiment.recovers,
         )
@@ -115,8 +122,13 @@ class Instance:
             (slot.LAST_STEP_ENERGY, found.last_step_energy.sum()),
             (slot.SHARED_SUCCESSES, found.shared_successes.sum()),
             (slot.FAILURES, found.trials.sum() - found.successes.sum()),
-            (slot.TALLIES, self._own_energy(beliefs, found)),
+            (slot.TALLIES, own_energy),
         ):
             sums[index, 0] = value
         sums[slot.ENERGY, 0] = total_energy(sums, self.assumed)
+        if (
+            self.experiment.bayes_optimal
+            and not self.assumed.disease.courses(horizon).all_or_nothing
+        ):
+            sums[slot.ENERGY, 0] = self.planted_energy()
         return sums / nodes

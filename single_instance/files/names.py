@@ -1,11 +1,12 @@
 """The usual names of columns, and the role that each plays."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from single_instance.files.records import Source, excerpt
+from single_instance.observations import LIKELIHOODS
 
 
 def plain(name: Any) -> str:
@@ -15,10 +16,22 @@ def plain(name: Any) -> str:
 
 @dataclass(frozen=True)
 class Schema:
-    """names: for each role, tiers of synonyms; an earlier tier wins, and a tie is an error."""
+    """names: for each role, tiers of synonyms; an earlier tier wins, and a tie is an error.
+
+    sparse: roles that are found by name only, and whose cells may be empty.
+    stand_ins: for a required role, one that can take its place. Its cells may then be empty too.
+    """
 
     names: Mapping[str, Sequence[str]]
     required: Sequence[str]
+    sparse: Sequence[str] = ()
+    stand_ins: Mapping[str, str] = field(default_factory=dict)
+
+    def missing(self, roles: Collection[str]) -> list[str]:
+        return [x for x in self.required if x not in roles and self.stand_ins.get(x) not in roles]
+
+    def may_be_empty(self, roles: Collection[str]) -> set[str]:
+        return {*self.sparse, *(role for role, other in self.stand_ins.items() if other in roles)}
 
     def role(self, name: Any) -> tuple[str, int] | None:
         key = plain(name)
@@ -32,7 +45,7 @@ class Schema:
         return {found[0] for found in map(self.role, header) if found}
 
     def fits(self, header: Sequence[Any]) -> bool:
-        return self.roles(header) >= set(self.required)
+        return not self.missing(self.roles(header))
 
     def positions(
         self, header: Sequence[Any], source: Source, line: int | None = None
@@ -49,7 +62,7 @@ class Schema:
                     line,
                 )
         positions = {role: best[role][1] for role in self.names if role in best}
-        if missing := [role for role in self.required if role not in positions]:
+        if missing := self.missing(positions):
             raise source.error(
                 f"no column is named {' or '.join(missing)}; found {excerpt(list(header))}", line
             )
@@ -80,6 +93,7 @@ _TIME = (
     "date day testdate contactdate week",
 )
 _NODE = ("node nodeid i", "id person personid individual patient patientid vertex", "label name")
+_OF_A_TEST = ("test_kind", "sensitivity", "specificity", *LIKELIHOODS)
 
 CONTACTS = Schema(
     {
@@ -99,8 +113,11 @@ OBSERVATIONS = Schema(
         "time": _TIME,
         "state": ("state s st", "status result testresult outcome", "test observation obs"),
         "cascade": ("cascade cascadeid outbreak outbreakid", "epidemic run realization"),
+        **{role: (plain(role),) for role in _OF_A_TEST},
     },
     required=("node", "time", "state"),
+    sparse=_OF_A_TEST,
+    stand_ins={"state": LIKELIHOODS[0]},
 )
 
 

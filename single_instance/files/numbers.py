@@ -10,6 +10,11 @@ from single_instance.files.records import Records, excerpt
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_BLANKS = ("", "na", "n/a", "nan", "none", "<na>")
+
+
+def is_blank(cell: Any) -> bool:
+    return str(cell).strip().lower() in _BLANKS
 
 
 def number(cell: Any) -> float | None:
@@ -28,18 +33,35 @@ def number(cell: Any) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def numbers(records: Records, role: str, probability: bool = False) -> np.ndarray:
-    """A whole column. Probabilities lie in [0, 1], and may be written as percentages."""
+def numbers(
+    records: Records, role: str, probability: bool = False, like_probability: bool = False
+) -> np.ndarray:
+    """A whole column. Probabilities lie in [0, 1], and may be written as percentages.
+
+    like_probability: read it as one, but without the bounds.
+    """
     cells = records.cells[role]
     try:
         values = np.fromiter(map(float, cells), float, len(cells))
     except (TypeError, ValueError, OverflowError):
         values = np.full(len(cells), np.nan)
     for row in np.flatnonzero(~np.isfinite(values)).tolist():
-        values[row] = _cell(records, role, row, probability)
+        values[row] = _cell(records, role, row, probability or like_probability)
     if probability and (outside := (values < 0) | (values > 1)).any():
         row = int(outside.argmax())
         raise records.error(f"{role} {excerpt(cells[row])} is not a probability in [0, 1]", row)
+    return values
+
+
+def optional_numbers(records: Records, role: str, **kind: bool) -> np.ndarray:
+    """The same, with NaN for a cell that is empty or NA."""
+    cells = records.cells[role]
+    rows = [row for row, cell in enumerate(cells) if not is_blank(cell)]
+    lines = [records.lines[row] for row in rows]
+    values = np.full(len(cells), np.nan)
+    values[rows] = numbers(
+        Records(records.source, {role: [cells[k] for k in rows]}, lines), role, **kind
+    )
     return values
 
 

@@ -34,7 +34,11 @@ def read_table(
     else:
         raise _unnamed(lines, layout, schema, source, has_option=bool(default))
     rows, numbers = _rows(lines, layout, source)
-    _check_widths(rows, numbers, positions, None if columns else layout.width, source)
+    optional = schema.may_be_empty(positions)
+    filled = {role: k for role, k in positions.items() if role not in optional}
+    _check_widths(rows, numbers, filled, None if columns else layout.width, source)
+    if len(filled) < len(positions):  # editors drop the empty cells at the end of a row
+        rows = [row + ("",) * (layout.width - len(row)) for row in rows]
     if columns and layout.width > len(positions):
         source.facts["unused_columns"] = layout.width - len(positions)
     source.facts["columns"] = {
@@ -67,9 +71,7 @@ def _unnamed(
     if layout.width < 2:
         cause = f"{shown} has one column; separate {wanted} with commas, tabs or spaces"
     elif not has_option:
-        missing = [
-            role for role in schema.required if role not in schema.roles(layout.header or ())
-        ]
+        missing = schema.missing(schema.roles(layout.header or ()))
         cause = f"a header must name the columns {wanted}; {shown} lacks {', '.join(missing)}"
     elif layout.header:
         cause = (

@@ -1,8 +1,11 @@
 """Dynamic message passing: the forward dynamics, for one initial condition in each lane.
 
 For the link from k to i, with i removed: S is the probability that k is susceptible, φ that it is
-infectious and has not transmitted, and R that it recovered without transmitting. At each step
-these give the pair (U, H) of the cavity equations, so nothing is subtracted.
+infected and has not transmitted, and R that it never will. At each step these give the pair
+(U, H) of the cavity equations, so nothing is subtracted.
+
+φ is split into cohorts. A *stage* is the latency or the infectious period of one group, with a
+cohort for each age in it; the last stands for all later ages.
 """
 
 from typing import NamedTuple
@@ -16,15 +19,26 @@ from cavity.kernels.work import divided
 from single_instance.kernels.visit import Links
 
 FLOOR = 1e-140
-S, R, U, H, PHI = range(5)  # a link's vectors; φ has one for each age that is told apart
+S, R, U, H, PHI = range(5)  # a link's vectors; φ has one for each cohort
+
+
+class Stage(NamedTuple):
+    first: int  # its cohorts are first..last
+    last: int
+    entered: float  # the probability of beginning in it
+    successor: int  # the first cohort of a stage that is listed earlier
+    continued: float  # the probability of going there from this one's end
 
 
 class Dynamics(NamedTuple):
     rates: np.ndarray  # [row, step]
-    mu: np.ndarray  # [node]
     silent: np.ndarray  # [node]: it can be infected, but passes nothing on
-    infectivity: np.ndarray  # by age
-    lasting: bool  # the last age stands for all later ones; otherwise it ends in recovery
+    kind: np.ndarray  # [node]
+    immune: np.ndarray  # [kind]
+    hazard: np.ndarray  # [kind, cohort]: the probability that the stage ends after this step
+    infectivity: np.ndarray  # [cohort]
+    stages: tuple[Stage, ...]  # a tuple, so that its loops unroll
+    skipped: float  # the probability of a course that begins in none of them
     outside: float
 
 
@@ -43,23 +57,44 @@ def _split(susceptible: Lanes, u: Lanes, h: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inlined
-def _transmit(dynamics: Dynamics, state: Vectors, at: int, rate: float, mu: float) -> None:
-    """Set a link's U and H for this step, and age its infectious cohorts."""
-    ages, recovered = len(dynamics.infectivity), load(state, at + R)
+def _add(state: Vectors, at: int, x: Lanes) -> None:
+    store(state, at, load(state, at) + x)
+
+
+@inlined
+def _infect(dynamics: Dynamics, state: Vectors, at: int, infected: Lanes) -> None:
+    for stage in dynamics.stages:
+        _add(state, at + PHI + stage.first, infected * stage.entered)
+    if dynamics.skipped:
+        _add(state, at + R, infected * dynamics.skipped)
+
+
+@inlined
+def _transmit(
+    dynamics: Dynamics, state: Vectors, at: int, rate: float, hazards: np.ndarray
+) -> None:
+    """Set a link's U and H for this step, and age its cohorts."""
+    recovered = load(state, at + R)
     waiting = load(state, at + S) + recovered
-    sent = younger = recovered * 0.0
-    for age in range(ages):
-        phi, lam = load(state, at + PHI + age), rate * dynamics.infectivity[age]
-        sent += phi * lam
-        phi *= 1.0 - lam
-        waiting += phi
-        recovered += phi * mu
-        store(state, at + PHI + age, younger)
-        younger = phi * (1.0 - mu)
-    if dynamics.lasting:
-        store(state, at + PHI + ages - 1, load(state, at + PHI + ages - 1) + younger)
-    else:
-        recovered += younger
+    sent = zero = recovered * 0.0
+    for stage in dynamics.stages:
+        younger = ended = zero
+        for cohort in range(stage.first, stage.last + 1):
+            phi, lam = (
+                load(state, at + PHI + cohort),
+                rate * dynamics.infectivity[np.uint64(cohort)],
+            )
+            hazard = hazards[np.uint64(cohort)]
+            sent += phi * lam
+            phi *= 1.0 - lam
+            waiting += phi
+            ended += phi * hazard
+            store(state, at + PHI + cohort, younger)
+            younger = phi * (1.0 - hazard)
+        _add(state, at + PHI + stage.last, younger)
+        if stage.continued:
+            _add(state, at + PHI + stage.successor, ended * stage.continued)
+        recovered += ended * (1.0 - stage.continued)
     store(state, at + R, recovered)
     store(state, at + U, waiting)
     store(state, at + H, sent)
@@ -75,25 +110,32 @@ def run_forward(
     prefixes: Vectors,
     infection: Vectors,
 ) -> None:
-    """Fill infection[node, t]. A node is infectious at `first_step` with chance `sources`."""
+    """Fill infection[node, t]. Its lane at T+1 is the susceptible, without the immune.
+
+    A node that is not immune is infected at `first_step` with the probability in `sources`.
+    """
     nodes, horizon = len(sources), dynamics.rates.shape[1]
     size, times = PHI + len(dynamics.infectivity), horizon + 2
     for node in range(nodes):
-        source = load(sources, node)
+        immune = dynamics.immune[dynamics.kind[node]]
+        source = load(sources, node) * (1.0 - immune)
+        susceptible = (1.0 - load(sources, node)) * (1.0 - immune)
         for t in range(times):
             store(infection, node * times + t, source * (1.0 if t == first_step else 0.0))
-        store(infection, node * times + horizon + 1, 1.0 - source)
+        store(infection, node * times + horizon + 1, susceptible)
         for link in range(links.start[node], links.start[node + 1]):
             for vector in range(size):
                 store(state, link * size + vector, 0.0)
-            store(state, link * size + S, 1.0 - source)
-            store(state, link * size + PHI, source)
+            store(state, link * size + S, susceptible)
+            store(state, link * size + R, immune)
+            _infect(dynamics, state, link * size, source)
 
     for step in range(first_step, horizon):
         for node in range(nodes):
+            silent, hazard = dynamics.silent[node], dynamics.hazard[dynamics.kind[node]]
             for link in range(links.start[node], links.start[node + 1]):
-                rate = 0.0 if dynamics.silent[node] else dynamics.rates[links.outward[link], step]
-                _transmit(dynamics, state, link * size, rate, dynamics.mu[node])
+                rate = 0.0 if silent else dynamics.rates[links.outward[link], step]
+                _transmit(dynamics, state, link * size, rate, hazard)
         spared = (1.0 - dynamics.outside) ** (step - first_step)
         for node in range(nodes):
             first, last = links.start[node], links.start[node + 1]
@@ -114,7 +156,7 @@ def run_forward(
                 u1, h1 = _combined(u1, h1, u, h)
                 susceptible, infected = _split(load(state, link * size + S), u1, h1)
                 store(state, link * size + S, susceptible)
-                store(state, link * size + PHI, load(state, link * size + PHI) + infected)
+                _infect(dynamics, state, link * size, infected)
                 at = links.reverse[link] * size
                 u2, h2 = load(state, at + U), load(state, at + H)
                 u, h = _combined(u, h, u2, h2)

@@ -6,15 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from cavity.kernels.counts import LastStep, last_step_energy, transmissions
-from cavity.kernels.jit import kernel
+from cavity.kernels.jit import inlined, kernel
 from cavity.kernels.lanes import if_greater, load, previous, total
 from cavity.kernels.laws import Law, Work
 from cavity.kernels.machine import claim
 from cavity.kernels.node import LN2, cavity_totals, leave_out, leave_out_outside, rescaled
 from cavity.kernels.scores import score_node
 from cavity.kernels.vectors import Vectors
+from cavity.model.courses import EXPOSED, INFECTIOUS, RECOVERED, SUSCEPTIBLE
 from single_instance.kernels.visit import (
     OUTSIDE_H,
+    TIMES,
     Evidence,
     Links,
     delays_along,
@@ -33,6 +35,33 @@ class Findings(NamedTuple):
     arrived: np.ndarray  # P(the neighbour's transmission arrives at the infection time)
     successes: np.ndarray  # the two links of an edge together count both its directions
     trials: np.ndarray
+    # Only if they are asked for:
+    expected: np.ndarray  # [node, table]: the expectation of a table over [course, t]
+    conditions: np.ndarray  # [observation, column]: the law of the node's condition at that time
+
+
+@inlined
+def _expect(
+    law: Law, evidence: Evidence, tables: Vectors, found: Findings, node: int, work: Work
+) -> None:
+    for table in range(found.expected.shape[1]):
+        summed = load(work.belief, 0) * 0.0
+        for g in range(law.periods()):
+            summed += load(work.belief, g) * load(tables, table * law.periods() + g)
+        found.expected[node, table] = total(summed)
+    for row in range(evidence.start[node], min(evidence.start[node + 1], len(found.conditions))):
+        ahead = load(evidence.constants, TIMES) - evidence.time[row]
+        for g in range(law.periods()):
+            left = load(work.belief, g)
+            for state, lag in (
+                (SUSCEPTIBLE, 0.0),
+                (EXPOSED, evidence.latency[g]),
+                (INFECTIOUS, evidence.duration[g]),
+                (RECOVERED, math.inf),
+            ):
+                inside = if_greater(ahead, 0.5 - lag, left, 0.0)
+                found.conditions[row, evidence.columns[g, state]] += total(inside)
+                left -= inside
 
 
 @kernel
@@ -45,6 +74,7 @@ def survey(
     tries: Vectors,
     shares: Vectors,
     last_step: LastStep,
+    tables: Vectors,
     found: Findings,
     next_node: np.ndarray,
     work: Work,
@@ -68,6 +98,7 @@ def survey(
             )
             if not Z > 0.0:
                 return node
+            _expect(law, evidence, tables, found, node, work)
             log_evidence, together = math.log(Z) + LN2 * power + log_scale, 0.0
             for k in range(degree - 1, -1, -1):
                 link = first + k
@@ -78,7 +109,9 @@ def survey(
                 log_evidence -= 0.5 * math.log(Z_edge / z)
                 outward, inward = links.outward[link], links.inward[link]
                 out = delays_along(law, links, rates, outward, work, 0, shared)
-                back = delays_along(law, links, rates, inward, work, 1, shared)
+                back = out
+                if not law.expands():
+                    back = delays_along(law, links, rates, inward, work, 1, shared)
                 suffered = load(tries, inward)
                 failures = law.failures(
                     messages, link * law.size(), work, out, back, load(tries, outward), suffered

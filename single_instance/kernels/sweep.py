@@ -6,7 +6,7 @@ from cavity.kernels.jit import inlined, kernel
 from cavity.kernels.lanes import Lanes, if_greater, largest, load, maximum, store
 from cavity.kernels.laws import Law, Work
 from cavity.kernels.machine import CACHE_LINE, claim, prefetch_to_write
-from cavity.kernels.node import infection_times, leave_out
+from cavity.kernels.node import leave_out
 from cavity.kernels.vectors import Vectors
 from single_instance.kernels.visit import Evidence, Links, delays_along, open_node, reachable
 
@@ -33,7 +33,7 @@ def sweep(
     work: Work,
     fresh: Vectors,
 ) -> tuple[float, int]:
-    """Update the messages out of nodes next_node[0]..last−1, and their two `beliefs`.
+    """Update the messages out of nodes next_node[0]..last−1, and their `beliefs`.
 
     They go to `target`, which is `messages` itself for a sequential sweep.
     Returns the largest undamped change, and a node whose observations are impossible, or −1.
@@ -49,10 +49,13 @@ def sweep(
             degree = links.start[node + 1] - first
             if not open_node(law, links, evidence, rates, messages, node, shared, work)[0] > 0.0:
                 return 0.0, node
-            belief = infection_times(law, work)
-            change = maximum(change, _distance(belief, load(beliefs, 2 * node)))
-            store(beliefs, 2 * node, belief)
-            store(beliefs, 2 * node + 1, law.recoveries(work))
+            belief, at = law.infections(work), law.summaries() * node
+            change = maximum(change, _distance(belief, load(beliefs, at)))
+            store(beliefs, at, belief)
+            store(beliefs, at + 1, law.recoveries(work))
+            if law.summaries() > 2:
+                store(beliefs, at + 2, law.onsets(work))
+                store(beliefs, at + 3, law.immunity(work))
 
             inbox = law.inbox(messages, work.expanded)
             for k in range(degree - 1, -1, -1):
@@ -63,7 +66,7 @@ def sweep(
                 z = leave_out(law, inbox, work, degree, k, reachable(rates, links.inward[link]))[0]
                 out = delays_along(law, links, rates, links.outward[link], work, 0, shared)
                 back = out
-                if law.periods() == 1:
+                if not law.expands():
                     back = delays_along(law, links, rates, links.inward[link], work, 1, shared)
                 law.send(work, z, out, back, fresh, 0)
                 for vector in range(size):

@@ -14,6 +14,7 @@ from cavity.kernels.laws import Law
 from cavity.kernels.node import believe
 from cavity.kernels.vectors import Vectors
 from cavity.kernels.work import Work, floored
+from cavity.model.courses import EXPOSED, INFECTIOUS, RECOVERED, SUSCEPTIBLE
 
 TIMES, FIRST, LATER, OUTSIDE_U, OUTSIDE_H = range(5)
 
@@ -32,11 +33,20 @@ class Links(NamedTuple):
 class Evidence(NamedTuple):
     constants: Vectors  # 0, 1, 2, …; 1 at t = 0; 1 for 0 < t ≤ T+1; U and H from outside
     gamma: np.ndarray  # [node]
-    mu: np.ndarray  # [node]
-    shortest_period: int
+    kind: np.ndarray  # [node]
+    chances: np.ndarray  # [kind, course]
+    immune: int  # the course of the immune, or −1
+    latency: np.ndarray  # [course]
+    duration: np.ndarray  # [course]: from infection to recovery
+    columns: np.ndarray  # [course, state]: the column of `likelihood` for its condition
     start: np.ndarray  # [node]: its first observation
     time: np.ndarray
-    likelihood: np.ndarray  # [observation, (S, I, R)]
+    likelihood: np.ndarray  # [observation, column]
+
+
+@inlined
+def likelihood_of(evidence: Evidence, row: int, course: int, state: int) -> float:
+    return evidence.likelihood[np.uint64(row), evidence.columns[np.uint64(course), state]]
 
 
 @inlined
@@ -44,22 +54,27 @@ def _own_factor(law: Law, evidence: Evidence, node: int, work: Work) -> float:
     """Fill work.w, and return the logarithm of the factor taken out of it."""
     gamma, constants = evidence.gamma[node], evidence.constants
     w = load(constants, FIRST) * gamma + load(constants, LATER) * (1.0 - gamma)
-    for g in range(law.periods() - 1):
-        store(work.w, g, w * evidence.mu[node])
-        w *= 1.0 - evidence.mu[node]
-    store(work.w, law.periods() - 1, w)
+    detailed = law.summaries() > 2  # the simpler laws compile without what this guards
+    for g in range(law.periods()):
+        prior = load(constants, FIRST) if detailed and g == evidence.immune else w
+        chance = evidence.chances[evidence.kind[node], g] if law.expands() else 1.0
+        store(work.w, g, prior * chance)
 
     first, last, log_scale = evidence.start[node], evidence.start[node + 1], 0.0
     for row in range(first, last):
-        L_S, L_I, L_R = (
-            evidence.likelihood[row, 0],
-            evidence.likelihood[row, 1],
-            evidence.likelihood[row, 2],
-        )
         ahead, top = load(constants, TIMES) - evidence.time[row], 0.0
         for g in range(law.periods()):
-            infected = if_greater(ahead + (evidence.shortest_period + g), 0.5, L_I, L_R)
-            w = load(work.w, g) * if_greater(ahead, 0.5, L_S, infected)
+            L = if_greater(
+                ahead,
+                0.5 - evidence.duration[g],
+                likelihood_of(evidence, row, g, INFECTIOUS),
+                likelihood_of(evidence, row, g, RECOVERED),
+            )
+            if detailed:
+                exposed = likelihood_of(evidence, row, g, EXPOSED)
+                L = if_greater(ahead, 0.5 - evidence.latency[g], exposed, L)
+            L = if_greater(ahead, 0.5, likelihood_of(evidence, row, g, SUSCEPTIBLE), L)
+            w = load(work.w, g) * L
             store(work.w, g, w)
             if row > first + 1:
                 top = max(top, largest(w))
@@ -102,7 +117,7 @@ def open_node(
     degree = links.start[node + 1] - first
     for k in range(degree):
         out = shared
-        if law.periods() > 1:
+        if law.expands():
             out = delays_along(law, links, rates, links.outward[first + k], work, 0, shared)
         law.receive(messages, (first + k) * law.size(), out, work, k)
     U, H = load(evidence.constants, OUTSIDE_U), load(evidence.constants, OUTSIDE_H)

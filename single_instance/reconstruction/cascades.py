@@ -8,11 +8,11 @@ import numpy as np
 
 from cavity.errors import ImpossibleError, InputError
 from cavity.resources import require_memory
+from single_instance.bp.beliefs import RECOVERY, state_laws
 from single_instance.bp.contacts import Contacts
-from single_instance.bp.fitting import node_recoveries
-from single_instance.bp.likelihood import likelihood_rows, match, unmatched_note
+from single_instance.bp.matching import match, read, unmatched_note, unused_accuracy_note
 from single_instance.bp.propagation import ContradictionError, Propagation, bytes_needed
-from single_instance.model import Model
+from single_instance.model import Kinds, Model, per_node
 from single_instance.network import Network
 from single_instance.observations import Observations
 
@@ -23,6 +23,12 @@ class Counts(NamedTuple):
     edges: np.ndarray  # [candidate, (successes, trials)]
     recoveries: np.ndarray  # [node, (successes, trials)]
     sources: np.ndarray  # [cascade, node]: the probability of being one
+
+
+def node_recoveries(beliefs: np.ndarray) -> np.ndarray:
+    """[node, (expected recoveries, chances to recover)]"""
+    infectious = state_laws(beliefs)[1]
+    return np.c_[beliefs[:, RECOVERY, :-1].sum(axis=1), infectious[:, :-1].sum(axis=1)]
 
 
 class Cascades:
@@ -51,6 +57,7 @@ class Cascades:
         )
         self.candidates = candidates or Network(labels, *np.triu_indices(self.nodes, 1))
         self.model, self.threads, self.gamma = model, threads, gamma
+        self.immune = per_node("immune", model.immune, self.candidates, missing=0.0)
 
         node = match(self.candidates, seen, model.horizon)
         self.notes = list(unmatched_note(seen, node))
@@ -58,7 +65,9 @@ class Cascades:
         self.observed = np.where(
             node < 0, -1, node + self.nodes * np.array([number[c] for c in seen.cascade])
         )
-        self.rows = likelihood_rows(self.observed, seen.time, seen.state, model, count * self.nodes)
+        readings = read(seen, self.observed, model, count * self.nodes)
+        self.rows = readings.rows(model)
+        self.notes += unused_accuracy_note(seen, readings)
         # Two nodes that were both still susceptible at the horizon never tested their edge.
         sure = (self.rows.time == model.horizon) & self.rows.surely_susceptible
         spared = (
@@ -85,7 +94,7 @@ class Cascades:
         contacts, count = self.bp.contacts, len(self.names)
         self.bp.contacts = dataclasses.replace(contacts, own_rates=lam[:, None] * contacts.tries)
         gamma = np.full(count * self.nodes, self.gamma or 1 / self.nodes)
-        self.bp.assume(self.model, gamma, np.tile(mu, count), self.rows)
+        self.bp.assume(self.model, gamma, Kinds.of(mu, self.immune).tiled(count), self.rows)
 
     def check_consistency(self, lam: np.ndarray, mu: np.ndarray) -> None:
         """Sweep until contradictions would show, and name the cascades that have one."""

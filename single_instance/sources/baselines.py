@@ -29,8 +29,9 @@ def dmp_log_likelihoods(
 
     Restricted, nodes seen susceptible at the last observation pass nothing on.
     """
-    forward = Forward(problem.network, problem.model, problem.spared if restricted else None)
-    likelihood = problem.likelihood
+    silent = problem.spared if restricted else None
+    forward = Forward(problem.network, problem.model, problem.kinds, silent)
+    likelihood, if_immune = problem.likelihood, problem.if_immune[:, None]
 
     def score(block: np.ndarray) -> np.ndarray:
         sources = np.zeros((problem.network.nodes, LANES))
@@ -38,6 +39,7 @@ def dmp_log_likelihoods(
         by_start = []
         for start in problem.start_times:
             chances = np.einsum("nt,ntl->nl", likelihood, forward.infection_times(sources, start))
+            chances += if_immune * (1 - sources)
             with np.errstate(divide="ignore"):
                 by_start.append(np.log(chances[:, : len(block)]).sum(axis=0))
         return logsumexp(by_start, axis=0) - np.log(len(by_start))
@@ -52,7 +54,7 @@ def jordan_eccentricities(
     low, high, _ = problem.network.edges
     start = offsets(problem.network.degrees)
     neighbours = np.r_[high, low][np.argsort(np.r_[low, high], kind="stable")]
-    passable = ~problem.spared | (problem.model.false_rate > 0)
+    passable = ~problem.spared | problem.allowed[:, 0]  # or the test that spared it may be wrong
 
     def score(block: np.ndarray) -> np.ndarray:
         distance, queue = np.empty((2, problem.network.nodes), np.int64)

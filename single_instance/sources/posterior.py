@@ -5,6 +5,7 @@ poorly there, so a small probability only picks the leaders. Each leader is then
 source in turn, where BP converges well, and is weighed by its Bethe evidence.
 
 An unknown age makes infection from outside as likely, at every step, as being a source at time 0.
+Where the model has such infection of its own, the one source is the node infected at time 0.
 """
 
 from typing import NamedTuple
@@ -47,35 +48,55 @@ def source_posterior(
 ) -> Posterior:
     network, starts = problem.network, len(problem.start_times)
     # Nothing passes through a node that surely escaped, so it closes no loop.
-    escaped = problem.likelihood[:, :-1].sum(axis=1) == 0
+    escaped, outside = problem.allowed[:, :-1].sum(axis=1) == 0, problem.model.outside
     exact = _is_forest(network.with_contacts(~(escaped[network.i] | escaped[network.j])))
     network = network.with_contacts(~(escaped[network.i] & escaped[network.j]))
     rare = VANISHING if exact else EXPECTED_SOURCES / network.nodes / starts
+    if exact and outside:
+        rare *= max(outside, VANISHING)  # a second source must cost more than any such infection
     if problem.unknown_age:
         rare = min(rare, 1e-6)  # no second stage will remove explanations with several sources
     gamma = np.zeros(network.nodes)
     gamma[candidates] = rare
     if not single:
         gamma = per_node("gamma", problem.model.gamma, network) / starts
-    model = problem.model.replace(gamma=gamma, outside=gamma.max() * problem.unknown_age)
+    model = problem.model.replace(gamma=gamma, outside=outside or gamma.max() * problem.unknown_age)
     bp = prepare(network, model, problem.rows, threads)
     bp.start()
     try:
         end = iteration.run(bp, progress)
     except ContradictionError as error:
         raise (no_source(error.cause) if single else error) from None
+    if single and outside and end.converged:
+        end = _settle_sources(bp, end, iteration)
     found = bp.survey()
-    chances = end.beliefs[:, 0, 0] + found.from_outside
+    chances = end.beliefs[:, 0, 0] + found.from_outside * problem.unknown_age
+    if single and not chances.any():
+        raise no_source("no node can have been infected at time 0")
     if problem.unknown_age and not end.converged:
         chances = end.beliefs[:, 0, 0].copy()
         for _ in range(AVERAGED_SURVEYS):
             bp.sweep(end.damping)
             chances += bp.survey().from_outside / AVERAGED_SURVEYS
     log_likelihood = found.log_evidence.sum() - np.log(rare * network.nodes * starts)
+    if single and outside:  # the evidence includes explanations without a source
+        log_likelihood += np.log(min(chances.sum(), 1.0))
     first = Posterior(chances, end, float(log_likelihood), float(chances.sum()))
-    if not single or problem.unknown_age or (rare == VANISHING and first.sources < 1.001):
+    if not single or problem.unknown_age or (rare <= VANISHING and first.sources < 1.001):
         return first
     return _weigh_leaders(bp, problem, candidates, first, iteration)
+
+
+def _settle_sources(bp: Propagation, end: Convergence, iteration: Iteration) -> Convergence:
+    """Sweep on until the sources' probabilities settle, though all may be below the tolerance."""
+    for more in range(1, iteration.max_sweeps + 1):
+        before = end.beliefs[:, 0, 0]
+        bp.sweep(end.damping)
+        end = end._replace(beliefs=bp.beliefs(), sweeps=end.sweeps + 1)
+        change = np.abs(end.beliefs[:, 0, 0] - before).max() / max(before.sum(), 1e-300)
+        if change <= iteration.tolerance and more > 1:
+            return end
+    return end._replace(converged=False, change=change)
 
 
 def _evidence_alone(

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from scipy.special import softmax
@@ -13,12 +13,15 @@ from cavity.tables import Table, Tabulated
 from single_instance.bp.inference import Iteration, unconverged_note
 from single_instance.bp.marginals import SHOWN
 from single_instance.convert import as_network
-from single_instance.model import Model
+from single_instance.keywords import FIELDS, Fields, spelled_out
+from single_instance.model import Model, gives_gamma
+from single_instance.network import Network
 from single_instance.sources.baselines import dmp_log_likelihoods, jordan_eccentricities
 from single_instance.sources.posterior import source_posterior
 from single_instance.sources.problem import Problem, no_source
 
 METHODS = ("bp", "dmp", "dmpr", "jordan")
+SHAPING = ("lam", "mu", "delta", "latency", "period", "infectivity", "mixture")
 ITERATION = Iteration(tolerance=1e-6, max_sweeps=400)
 
 
@@ -73,6 +76,31 @@ class Ranking(Tabulated):
         return draw_outbreak(self)
 
 
+def require_single_origin(model: Model, method: str, unknown_age: bool) -> None:
+    if model.outside and unknown_age:
+        raise InputError(
+            "outside and unknown_age exclude each other: a late source is an infection from outside"
+        )
+    if model.outside and method == "jordan":
+        raise InputError("jordan has no infection from outside; use the method bp or dmp")
+
+
+def _unused_notes(model: Model, network: Network, method: str, iteration: Iteration) -> list[str]:
+    notes = []
+    if method == "jordan":
+        given = [name for name in FIELDS if name in SHAPING and getattr(model, name) is not None]
+        given += ["the contacts' own lambda"] * (network.lam is not None)
+        if given:
+            notes.append(
+                f"jordan ranks by distance alone, so the scores ignore {', '.join(given)}; the "
+                "model only rules out impossible sources"
+            )
+    if method != "bp" and iteration != ITERATION:
+        notes.append(f"{method} does not iterate, so it ignores tolerance, max_sweeps and damping")
+    return notes
+
+
+@spelled_out(FIELDS)
 def find_source(
     contacts: Any,
     observations: Any,
@@ -84,29 +112,36 @@ def find_source(
     damping: float | None = None,
     threads: int | None = None,
     progress: bool = False,
-    **model_fields: Any,
+    model: Model | None = None,
+    **fields: Unpack[Fields],
 ) -> Ranking:
-    """Rank the nodes that can have started an outbreak. Inputs and fields are those of `infer`.
+    """Rank the nodes that can have started an outbreak.
 
+    Without gamma there is one source. With it there can be several, under the method "bp".
+
+    contacts, observations, tolerance, max_sweeps, damping, threads, progress: as for `infer`.
     method: "bp", or a baseline: "dmp", "dmpr" (restricted) or "jordan".
-    gamma: without it there is one source. With it there can be several, under "bp".
     unknown_age: the outbreak began at any time up to the horizon.
+
+    Returns a `Ranking`: labels with the best first, and a score for each.
+
+    >>> chain, tests = [("a", "b"), ("b", "c")], [(node, 1, "I") for node in "abc"]
+    >>> find_source(chain, tests, horizon=1, lam=0.5).ranking
+    ['b']
     """
-    single, cores = "gamma" not in model_fields, thread_count(threads)
+    model, cores = Model.of(model, fields), thread_count(threads)
+    single, iteration = not gives_gamma(model, fields), Iteration(tolerance, max_sweeps, damping)
     if one_of("method", method, METHODS) != "bp" and not single:
         raise InputError(f"{method} finds a single source; gamma is for the method bp")
-    if model_fields.get("outside"):
-        raise InputError("infection from outside has no source; use infer, or unknown_age")
-    contacts = as_network(contacts)
-    if method == "jordan" and contacts.lam is None:
-        model_fields.setdefault("lam", 0.5)  # only who can reach whom matters
-    problem = Problem(contacts, observations, Model(**model_fields), unknown_age)
+    require_single_origin(model, method, unknown_age)
+    network = as_network(contacts)
+    problem = Problem(network, observations, model, unknown_age, needs_rates=method != "jordan")
+    problem.notes += _unused_notes(model, network, method, iteration)
     nodes = problem.possible_sources(single)
     extras: dict[str, Any] = {}
     if method == "jordan":
         scores = 0.0 - jordan_eccentricities(problem, nodes, cores, progress)
     elif method == "bp":
-        iteration = Iteration(tolerance, max_sweeps, damping)
         chances, end, _, sources = source_posterior(
             problem, nodes, single, iteration, cores, progress
         )

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from scipy.special import logsumexp
@@ -13,11 +13,12 @@ from cavity.resources import map_on_threads, thread_count
 from cavity.results import masked, plain
 from cavity.scans.axes import parse_values
 from single_instance.convert import as_network, as_observations
-from single_instance.model import Model
+from single_instance.keywords import FIELDS, OtherFields, spelled_out
+from single_instance.model import Model, gives_gamma
 from single_instance.sources.baselines import dmp_log_likelihoods
 from single_instance.sources.posterior import source_posterior
 from single_instance.sources.problem import Problem
-from single_instance.sources.ranking import ITERATION, METHODS
+from single_instance.sources.ranking import ITERATION, METHODS, require_single_origin
 
 GRID = "0.05:0.95:10"
 
@@ -53,6 +54,7 @@ class Surface:
         return draw_surface(self)
 
 
+@spelled_out(FIELDS, without=("gamma", "lam", "mu", "delta", "period"))
 def likelihood_surface(
     contacts: Any,
     observations: Any,
@@ -63,16 +65,32 @@ def likelihood_surface(
     unknown_age: bool = False,
     threads: int | None = None,
     progress: bool = False,
-    **model_fields: Any,
+    model: Model | None = None,
+    **fields: Unpack[OtherFields],
 ) -> Surface:
-    """ln P(observations | λ, μ) on a grid, with the source uniform over the nodes."""
+    """ln P(observations | λ, μ) on a grid, with the source uniform over the nodes.
+
+    contacts, observations, method, unknown_age, threads, progress: as for `find_source`.
+    lam, mu: the values of each, as a sequence or as "START:STOP:COUNT".
+
+    Returns a `Surface`, whose table is [lam, mu].
+
+    >>> tests = [("a", 1, "I"), ("b", 1, "R")]
+    >>> found = likelihood_surface([("a", "b")], tests, horizon=1, lam=[0.2, 0.8], mu=[0.1, 0.5])
+    >>> found.maximum["lam"], found.maximum["mu"]
+    (0.8, 0.5)
+    """
+    base = Model.of(model, fields)
+    require_single_origin(base, method, unknown_age)
     one_of("the method of a likelihood surface", method, METHODS[:3])
-    if "gamma" in model_fields:
+    if gives_gamma(base, fields):
         raise InputError(
             "the likelihood surface is for a single source; drop gamma, or use infer --learn"
         )
-    if "delta" in model_fields:
-        raise InputError("the likelihood surface is over lam and mu, so it excludes delta")
+    if base.delta or base.period:
+        raise InputError(
+            "the likelihood surface is over lam and mu, so it excludes delta and period"
+        )
     network = as_network(contacts)
     seen = as_observations(observations, network.clock)
     lams, mus = np.sort(parse_values("lam", lam)), np.sort(parse_values("mu", mu))
@@ -91,7 +109,7 @@ def likelihood_surface(
         each = dmp_log_likelihoods(problem, candidates, method == "dmpr", 1)
         return logsumexp(each) - np.log(network.nodes), True
 
-    models = [Model(lam=a, mu=b, **model_fields) for a, b in product(lams.tolist(), mus.tolist())]
+    models = [base.replace(lam=a, mu=b) for a, b in product(lams.tolist(), mus.tolist())]
     found = map_on_threads(evaluate, models, thread_count(threads), progress, "point")
     values, converged = np.array(found).T.reshape(2, len(lams), len(mus))
     if not (usable := np.isfinite(values) & (converged > 0)).any():

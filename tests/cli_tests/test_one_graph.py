@@ -123,3 +123,42 @@ def test_infer_reads_back_a_reconstruction(shell):
     assert "several cascades" in shell.error(
         "infer e.csv run/observations.csv --horizon 3 --gamma 0.1"
     )
+
+
+SEIR = (
+    "--horizon 5 --lam 0.6 --latency table:0=0.5,1=0.5 --period gamma:2,1 --infectivity gamma:1,1 "
+    "--mixture 'share=0.3 strength=0.5' --immune 0.1 --outside 0.01"
+)
+REAL_TESTS = "--test active --sensitivity 0.9 --specificity 0.95"
+
+
+def test_every_command_takes_the_whole_model(shell):
+    shell(f"simulate --graph rr:3 --nodes 30 {SEIR} {REAL_TESTS} --rounds 3,5 --seed 1 --out run")
+    assert Path("run/truth.csv").read_text().splitlines()[0] == (
+        "node,infection_time,infectious_time,recovery_time,immune"
+    )
+    for line in (f"infer {FILES} {REAL_TESTS}", "forecast run/contacts.csv"):
+        found = shell.json(f"{line} {SEIR} --gamma 0.05")
+        tables = [found[name] for name in ("susceptible", "exposed", "infectious", "recovered")]
+        np.testing.assert_allclose(np.sum(tables, axis=0), 1)
+        assert np.max(found["exposed"]) > 0.01
+        assert found["model"]["mixture"] == "share=0.3 strength=0.5"
+    for method in ("bp", "dmp"):
+        ranked = shell.json(f"source {FILES} {SEIR} {REAL_TESTS} --method {method}")
+        assert sum(ranked["scores"]) == pytest.approx(1)
+    assert "sum to 0.9" in shell.error(f"infer {FILES} {SEIR} --gamma 0.1 --period table:1=0.9")
+
+
+def test_a_network_is_reconstructed_under_latency(shell):
+    disease = "--horizon 6 --latency 1 --period table:1=0.5,2=0.5 --false-rate 0.02"
+    cascades = "--cascades 150 --snapshots 3,6 --seed 1 --out run"
+    shell(f"simulate --graph rr:2 --nodes 6 --lam 0.6 {disease} {cascades}")
+    known = shell.json(
+        f"reconstruct run/observations.csv {disease} --network run/contacts.csv --max-sweeps 30"
+    )
+    assert "simulations corrected" in known["notes"][0]
+    assert np.mean([edge["lam"] for edge in known["edges"]]) == pytest.approx(0.6, abs=0.1)
+    found = shell.json(
+        f"reconstruct run/observations.csv {disease} --truth run/contacts.csv --max-sweeps 30"
+    )
+    assert found["roc_area"] == 1

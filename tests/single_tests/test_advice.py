@@ -42,7 +42,7 @@ def test_more_sweeps_finish_graphs_that_are_settling():
 
 
 def test_stability_takes_learned_values_as_assumed_ones():
-    solver, experiment = one.FiniteStability(300, graphs=2), Experiment(gamma=0.1, lam=0.2)
+    solver, experiment = one.FiniteStability(300, graphs=6), Experiment(gamma=0.1, lam=0.2)
     with pytest.raises(InputError, match="give learned ones with --assume"):
         solver(experiment.replace(learn="lam"), 1, 1)
     assert solver(experiment.replace(assume={"lam": 0.21}), 1, 1).details["stable"] is True

@@ -9,31 +9,10 @@ from scipy.special import logsumexp
 
 import single_instance as one
 from cavity import ImpossibleError, InputError
-from cavity.statistics.learning import gradient
-from single_instance.bp.fitting import dynamics_counts
-from single_instance.bp.inference import prepare
-from single_instance.bp.likelihood import likelihood_rows
-from tests.oracles.enumeration import Enumeration, I, R, S
-from tests.oracles.trees import enumerate_case, random_case, rates_of
+from tests.oracles.enumeration import Enumeration
+from tests.oracles.trees import assert_equals_enumeration, random_case, rates_of
 
 INSTANCES = Path(__file__).parents[1] / "reference" / "instances"
-EXACT = {"rtol": 0, "atol": 1e-10}
-
-
-def assert_equals_enumeration(case):
-    found, exact = (
-        one.infer(case.network, case.seen, tolerance=1e-14, **case.fields),
-        enumerate_case(*case),
-    )
-    assert found.status == "converged"
-    np.testing.assert_allclose(found.log_evidence, np.log(exact.evidence), **EXACT)
-    for node in range(case.network.nodes):
-        np.testing.assert_allclose(found.infection_time[node], exact.infection_times(node), **EXACT)
-        for table, state in ((found.susceptible, S), (found.infectious, I), (found.recovered, R)):
-            np.testing.assert_allclose(table[node], exact.state_law(node, state), **EXACT)
-    if not case.fields["outside"]:
-        for sender, receiver, chance in zip(*found.transmissions, strict=True):
-            np.testing.assert_allclose(chance, exact.transmissions(sender, receiver)[0], **EXACT)
 
 
 @pytest.mark.parametrize(("dynamics", "nodes"), [("SI", 7), ("dSIR", 7), ("SIR", 5)])
@@ -48,26 +27,6 @@ def test_hubs_and_wide_vectors_equal_enumeration(dynamics, horizon, nodes, seed)
     assert_equals_enumeration(random_case(seed, dynamics, horizon, nodes))
 
 
-@pytest.mark.parametrize("seed", range(6))
-@pytest.mark.parametrize("dynamics", ["SI", "dSIR", "SIR"])
-def test_gradients_equal_finite_differences_of_the_exact_evidence(dynamics, seed):
-    network, seen, fields = random_case(seed, dynamics, nodes=4, own_rates=False)
-    fields |= {"mu": 0.3} if dynamics == "SIR" else {}
-    model = one.Model(**fields)
-    bp = prepare(
-        network, model, likelihood_rows(network.find(seen.node), seen.time, seen.state, model, 4), 1
-    )
-    counts = dynamics_counts(bp.converge(1e-14, 50).beliefs, bp.survey())
-    for name in {"gamma", "lam", "mu"} & set(fields):
-        low, high = (
-            enumerate_case(network, seen, {**fields, name: fields[name] + h}).evidence
-            for h in (-1e-6, 1e-6)
-        )
-        assert gradient(fields[name], np.array(counts[name])) == pytest.approx(
-            np.log(high / low) / 2e-6, abs=1e-6
-        )
-
-
 @pytest.mark.parametrize("folder", sorted(INSTANCES.iterdir()), ids=lambda path: path.name)
 def test_graphs_with_loops_equal_sib(folder):
     expected = json.loads((folder / "expected.json").read_text())
@@ -75,7 +34,7 @@ def test_graphs_with_loops_equal_sib(folder):
     found = one.infer(folder / "contacts.csv", folder / "observations.csv", **options)
     order = [list(found.nodes).index(label) for label in expected["nodes"]]
     assert found.log_evidence == pytest.approx(expected["log_evidence"], abs=1e-6)
-    for name in ("susceptible", "infectious", "recovered"):
+    for name in {"susceptible", "exposed", "infectious", "recovered"} & set(expected):
         np.testing.assert_allclose(getattr(found, name)[order], expected[name], rtol=0, atol=1e-6)
 
 
