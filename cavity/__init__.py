@@ -10,6 +10,7 @@ from cavity.results import Estimate, Result
 from cavity.scans.grid import Scan
 from cavity.scans.runner import scan
 from cavity.stability import find_threshold
+from cavity.status import Status
 from cavity.stored.config import read_config
 from cavity.stored.loading import load
 from cavity.version import __version__
@@ -23,6 +24,7 @@ __all__ = [
     "InputError",
     "Result",
     "Scan",
+    "Status",
     "__version__",
     "compare",
     "find_threshold",

@@ -13,6 +13,7 @@ from cavity.results import Estimate, Result, masked, plain
 from cavity.scans.axes import EnsembleSolver, Vary
 from cavity.scans.grid import Scan
 from cavity.scans.runner import scan
+from cavity.status import Status, overall
 from cavity.tables import Table, Tabulated
 
 NAME, AXIS = "comparison", "member"
@@ -90,10 +91,8 @@ class Comparison(Tabulated):
         return self.at(0)[1]
 
     @property
-    def status(self) -> str:
-        return next(
-            (str(each) for each in self.scan.status.flat if each != "converged"), "converged"
-        )
+    def status(self) -> Status:
+        return overall(self.scan.status.flat)
 
     @property
     def notes(self) -> list[str]:

@@ -1,4 +1,8 @@
-"""The errors that users are meant to see, and the checks that raise them."""
+"""The errors that users are meant to see, and the checks that raise them.
+
+Errors and notes name a Python argument in backticks, as `max_sweeps`, `step="1d"` or `force=True`.
+The commands reword each of those as its flag. A function is written with brackets, as `infer()`.
+"""
 
 import math
 import numbers
@@ -10,6 +14,17 @@ class InputError(ValueError):
     """The input cannot be used; the message names the cause."""
 
 
+class ArgumentError(InputError):
+    """One value is unusable. `name` is its argument, or a phrase such as "the mean"."""
+
+    def __init__(self, name: str, complaint: str) -> None:
+        super().__init__(name, complaint)
+        self.name, self.complaint = name, complaint
+
+    def __str__(self) -> str:
+        return f"{self.name} {self.complaint}"
+
+
 class ImpossibleError(InputError):
     """The assumed model gives the observations probability zero."""
 
@@ -17,20 +32,20 @@ class ImpossibleError(InputError):
 def probability(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) <= 1:
         shown = f"the text {value!r}" if isinstance(value, str) else repr(value)
-        raise InputError(f"{name} must be a probability in [0, 1], not {shown}")
+        raise ArgumentError(name, f"must be a probability in [0, 1], not {shown}")
     return float(value)
 
 
 def switch(name: str, value: Any) -> bool:
     """The text "no" would otherwise mean yes."""
     if value not in (True, False):
-        raise InputError(f"{name} must be true or false, not {value!r}")
+        raise ArgumentError(name, f"must be true or false, not {value!r}")
     return bool(value)
 
 
 def positive(name: str, value: Any) -> float:
     if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
-        raise InputError(f"{name} must be a positive number, not {value!r}")
+        raise ArgumentError(name, f"must be a positive number, not {value!r}")
     return float(value)
 
 
@@ -39,14 +54,14 @@ def whole(name: str, value: Any, least: int, most: int | None = None) -> int:
         isinstance(value, numbers.Real) and float(value).is_integer()
     )
     if isinstance(value, bool) or not is_whole or value < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+        raise ArgumentError(name, f"must be a whole number of at least {least}, not {value!r}")
     if most is not None and value > most:
-        raise InputError(f"{name} is limited to {most:,}; {int(value):,} is too large")
+        raise ArgumentError(name, f"is limited to {most:,}; {int(value):,} is too large")
     return int(value)
 
 
 def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
     choices = list(choices)
     if value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(choices)}; not {value!r}")
+        raise ArgumentError(name, f"must be one of {', '.join(choices)}; not {value!r}")
     return str(value)

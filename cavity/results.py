@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cavity.model.experiment import Experiment
+from cavity.status import Status, as_status
 from cavity.stored import provenance
 from cavity.tables import Table, Tabulated
 
@@ -80,7 +81,7 @@ class Result(Tabulated):
     experiment: Experiment
     solver: dict[str, Any]
     seed: int
-    status: str
+    status: Status
     sweeps: int = 0
     estimates: dict[str, Estimate] = field(default_factory=dict)
     learned: dict[str, Estimate] = field(default_factory=dict)
@@ -88,9 +89,12 @@ class Result(Tabulated):
     notes: tuple[str, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        self.__dict__.update(status=as_status(self.status))
+
     @property
     def converged(self) -> bool:
-        return self.status == "converged"
+        return self.status == Status.CONVERGED
 
     def __getitem__(self, name: str) -> Estimate:
         if name not in self.estimates:

@@ -9,6 +9,7 @@ from cavity.progress import progress_bar
 from cavity.resources import derive_seed, resolve_seed
 from cavity.results import VERDICTS, Estimate, Result
 from cavity.scans.axes import EnsembleSolver
+from cavity.status import Status, overall
 from cavity.tables import Table, Tabulated
 
 DECISIVE = 2.5  # error bars
@@ -22,6 +23,11 @@ def is_stable(rate: Estimate) -> bool | None:
     return bool(rate.value < 0)
 
 
+def require_fixed_parameters(experiment: Experiment) -> None:
+    if experiment.learn:
+        raise InputError("stability is that of fixed parameters; give learned ones with `assume`")
+
+
 @dataclass(frozen=True, repr=False)
 class Threshold(Tabulated):
     """Where the growth rate crosses zero, with the runs that found it."""
@@ -32,9 +38,9 @@ class Threshold(Tabulated):
     seed: int
 
     @property
-    def status(self) -> str:
+    def status(self) -> Status:
         """That of the first run that did not converge, which then ended the search."""
-        return next((run.status for run in self.runs.values() if not run.converged), "converged")
+        return overall(run.status for run in self.runs.values())
 
     @property
     def notes(self) -> tuple[str, ...]:

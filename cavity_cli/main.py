@@ -22,6 +22,7 @@ from cavity_cli import (
     trust,
 )
 from cavity_cli.paths import check_distinct
+from cavity_cli.wording import error_with_flags
 
 
 class _Group(click.Group):
@@ -32,7 +33,7 @@ class _Group(click.Group):
         try:
             return super().invoke(context)
         except InputError as error:
-            message, status = str(error), 2
+            message, status = error_with_flags(error), 2
         except MemoryError:
             message, status = "the run does not fit in the memory that is free", 2
         except BrokenPipeError:

@@ -16,16 +16,18 @@ from cavity.statistics.uncertainty import (
     standard_error,
     transient_length,
 )
+from cavity.status import Status
 
 SHORTEST_WINDOW = MIN_MODES * SWEEPS_PER_MODE
 RELATIVE = 15  # the relative precision, in units of the absolute one: 3% by default
 # An MMSE below this share of the prior's counts as that share: at its largest, and at any time.
 NEARLY_PERFECT, SMALL = 1e-3, 0.05
 FEWEST_SOURCES = 10  # expected in a plain population
+FINAL = (Status.CONVERGED, Status.UNIDENTIFIABLE, Status.LOCAL_OPTIMUM)  # no sweep changes these
 
 
 class Verdict(NamedTuple):
-    status: str
+    status: Status
     burn_in: int
     note: str = ""
     shortfall: float = 0.0  # if only precision is lacking: how many times more samples it takes
@@ -83,24 +85,24 @@ class Judge:
         window = series[burn_in:]
         if len(window) < SHORTEST_WINDOW:
             note = f"{len(series)} sweeps are too few to judge the errors"
-            return Verdict("out_of_sweeps", burn_in, note)
+            return Verdict(Status.OUT_OF_SWEEPS, burn_in, note)
         if note := self._too_few_sources(size):
-            return Verdict("undersampled", burn_in, note)
+            return Verdict(Status.UNDERSAMPLED, burn_in, note)
         if note := self._oscillation(window[:, slot.BELIEF, :-1], size):
-            return Verdict("oscillating", burn_in, note)
+            return Verdict(Status.OSCILLATING, burn_in, note)
         if transient > 0.4 * len(calm):
-            return Verdict("out_of_sweeps", burn_in, "the estimates are still drifting")
+            return Verdict(Status.OUT_OF_SWEEPS, burn_in, "the estimates are still drifting")
         if note := self._off_the_curve(window, slot.TRUTH, "infected"):
-            return Verdict("undersampled", burn_in, note)
+            return Verdict(Status.UNDERSAMPLED, burn_in, note)
         if self.experiment.bayes_optimal and (
             note := self._off_the_curve(window, slot.BELIEF, "infected_inferred")
             or nishimori_violation(window, self.tolerance)
         ):
-            return Verdict("nishimori_violated", burn_in, note)
+            return Verdict(Status.NISHIMORI_VIOLATED, burn_in, note)
         excess, note = self._imprecision(window, size)
         if excess >= 1:
-            return Verdict("out_of_sweeps", burn_in, note, excess**2)
-        return Verdict("converged", burn_in)
+            return Verdict(Status.OUT_OF_SWEEPS, burn_in, note, excess**2)
+        return Verdict(Status.CONVERGED, burn_in)
 
     def _transient(self, series: np.ndarray) -> int:
         watched = series[:, [slot.SQUARED_ERROR, slot.VARIANCE, slot.BELIEF, slot.FREE_ENERGY]]

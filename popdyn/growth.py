@@ -9,13 +9,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from cavity.errors import InputError, whole
+from cavity.errors import whole
 from cavity.model.experiment import Experiment
 from cavity.progress import progress_bar
 from cavity.resources import require_memory
 from cavity.results import Estimate, Result
-from cavity.stability import is_stable
+from cavity.stability import is_stable, require_fixed_parameters
 from cavity.statistics.estimators import Ratio, estimate_ratio
+from cavity.status import Status
 from popdyn.convergence import Judge, least_burn_in
 from popdyn.perturbation import Perturbation
 from popdyn.pooled import PooledPopulation
@@ -68,15 +69,12 @@ class StabilitySolver:
         return {"name": self.name, **dataclasses.asdict(self)}
 
     def memory(self, experiment: Experiment) -> float:
+        require_fixed_parameters(experiment)
         return 4 * bytes_needed(experiment, self.population, 1)
 
     def __call__(
         self, experiment: Experiment, seed: int | None, threads: int | None, progress: bool = False
     ) -> Result:
-        if experiment.learn:
-            raise InputError(
-                "stability is that of fixed parameters; give learned ones with --assume"
-            )
         require_memory(self.memory(experiment), "this stability run", "use a smaller population")
         base = PooledPopulation(experiment, self.population, seed=seed, threads=threads)
         judge, series = Judge(experiment, HELD_WITHIN, pooled=True), []
@@ -93,7 +91,7 @@ class StabilitySolver:
                 series.clear()
                 for _ in range(4 * least_burn_in(experiment.horizon, base.following)):
                     step()
-                swings = judge(np.array(series), base.size).status == "oscillating"
+                swings = judge(np.array(series), base.size).status == Status.OSCILLATING
                 if not (swings and base.balance and base.balance.tighten()):
                     break
             incoherent, coherent = Perturbation(base, True), Perturbation(base, False)
@@ -123,8 +121,8 @@ class StabilitySolver:
         stable = False if False in verdicts else None if None in verdicts else True
         held, notes = judge(np.array(series), base.size, 0, base.following), []
         # Only the fixed point matters here, and not how precisely its estimates are known.
-        status = "converged" if held.shortfall else held.status
-        if status != "converged":
+        status = Status.CONVERGED if held.shortfall else held.status
+        if status != Status.CONVERGED:
             stable = None
             notes.append(
                 f"the fixed point could not be held, so stability is undecided: {held.note}"

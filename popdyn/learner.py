@@ -15,6 +15,7 @@ from cavity.model.prior import prior_curve
 from cavity.results import Estimate
 from cavity.statistics import learning
 from cavity.statistics.estimators import Ratio, estimate_ratio
+from cavity.status import Status
 from popdyn.convergence import Verdict
 from popdyn.population import Population
 from popdyn.probe import Probe, probe
@@ -126,7 +127,7 @@ class Learner:
 
     def review(self, series: np.ndarray, verdict: Verdict) -> Verdict:
         """The verdict of `conclude`, without its probe where that could not end the run."""
-        if verdict.status != "converged" and self._identified:
+        if verdict.status != Status.CONVERGED and self._identified:
             return verdict
         return self.conclude(series, verdict).verdict
 
@@ -148,13 +149,13 @@ class Learner:
         swing = logit(path).std(axis=0) * (np.minimum(used, 1 - used) > 10 * self._edge)
         if not known.identified.all():
             note = learning.unidentified_note(self.names, known.identified)
-            verdict = Verdict("unidentifiable", verdict.burn_in, note)
-        elif verdict.status == "converged":
+            verdict = Verdict(Status.UNIDENTIFIABLE, verdict.burn_in, note)
+        elif verdict.status == Status.CONVERGED:
             if np.any(self._far(best, used, 4) | (swing > self._reach(best, used))):
                 note = "the learned parameters are still moving"
-                verdict = Verdict("out_of_sweeps", verdict.burn_in, note)
+                verdict = Verdict(Status.OUT_OF_SWEEPS, verdict.burn_in, note)
             elif note := self._missed_truth(best):
-                verdict = Verdict("local_optimum", verdict.burn_in, note)
+                verdict = Verdict(Status.LOCAL_OPTIMUM, verdict.burn_in, note)
             else:
                 # Carry the estimates to the learned values, and with them those values' errors.
                 shifts = targets - found.value.data + best.value.data - path
@@ -172,5 +173,5 @@ class Learner:
         index = int(np.argmax(missed))
         return (
             f"learning settled at {self.names[index]} = {best[index]}, but the likelihood is "
-            f"highest at the planted {truth[index]:g}; start nearer to that with --assume"
+            f"highest at the planted {truth[index]:g}; start nearer to that with `assume`"
         )

@@ -6,10 +6,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from cavity.errors import ImpossibleError, one_of, whole
+from cavity.errors import ImpossibleError, InputError, one_of, whole
 from cavity.kernels import sums as slot
 from cavity.kernels import vectors
-from cavity.kernels.tables import message_law, work_bytes, work_space
+from cavity.kernels.tables import layout, message_law, work_bytes, work_space
 from cavity.model.experiment import Experiment
 from cavity.model.parameters import Parameters
 from cavity.resources import Team, derive_seed, require_memory, resolve_seed
@@ -89,15 +89,30 @@ class Population:
         self._key = derive_seed(self.seed)
         self._planted = planted_tables(experiment)
         self.mask_base = self._planted.base
+        self.law = message_law(experiment.assumed, experiment.horizon)
         self.assume(experiment.assumed)
         self._allocate()
         self._started = False
 
     def assume(self, assumed: Parameters) -> None:
-        """Infer with these parameters from the next sweep on."""
-        self.assumed = assumed
-        self.law = message_law(assumed, self.experiment.horizon)
+        """Infer with these parameters, such as `experiment.assumed`, from the next sweep on.
+
+        Their values may change, but not the kind of model that the messages were built for.
+        """
+        if not isinstance(assumed, Parameters):
+            raise InputError("assume takes parameters, such as experiment.replace(lam=0.3).assumed")
+        law, horizon = message_law(assumed, self.experiment.horizon), self.experiment.horizon
+        if (
+            layout(law, horizon) != layout(self.law, horizon)
+            or (assumed.recovers and not self.experiment.recovers)
+            or (assumed.symptomatic and not self.experiment.testing.biased)
+        ):
+            raise InputError(
+                "this population was built for another kind of disease or of testing; "
+                "make a new one, from an experiment that assumes these parameters"
+            )
         self._assumed = assumed_tables(self.experiment, assumed, self._receiver)
+        self.assumed, self.law = assumed, law
         self._weights = self._assumed.weights
 
     def tilt(self, field: np.ndarray | None) -> None:

@@ -3,7 +3,7 @@
 import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -13,13 +13,15 @@ from cavity.model.experiment import Experiment
 from cavity.progress import progress_bar
 from cavity.resources import derive_seed, memory_limit, require_memory, thread_count
 from cavity.results import Estimate, Result
+from cavity.stability import require_fixed_parameters
 from cavity.statistics.estimators import estimate_all
 from cavity.statistics.learning import METHODS
+from cavity.status import Status
 from cavity.stored import storage
 from popdyn import checkpoint
 from popdyn.advice import advice
 from popdyn.anchor import Anchor
-from popdyn.convergence import Judge, Verdict, bias_allowance, first_window, least_burn_in
+from popdyn.convergence import FINAL, Judge, Verdict, bias_allowance, first_window, least_burn_in
 from popdyn.growth import StabilitySolver, with_stability
 from popdyn.learner import Learner
 from popdyn.pooled import PooledPopulation
@@ -57,10 +59,10 @@ class Solver:
             stability=switch("stability", self.stability),
             precision=positive("precision", self.precision),
             sweeps=None if self.sweeps is None else whole("sweeps", self.sweeps, 1),
-            max_sweeps=whole("max-sweeps", self.max_sweeps, 1),
+            max_sweeps=whole("max_sweeps", self.max_sweeps, 1),
         )
         one_of("init", self.init, (*STARTS, "both"))
-        one_of("learn-method", self.learn_method, METHODS)
+        one_of("learn_method", self.learn_method, METHODS)
 
     def describe(self) -> dict[str, Any]:
         return {"name": self.name, **dataclasses.asdict(self)}
@@ -68,11 +70,11 @@ class Solver:
     def memory(self, experiment: Experiment) -> float:
         if self.anchor and not experiment.bayes_optimal:
             raise InputError(
-                "the anchor needs a Bayes-optimal experiment; without anchor and plain, "
+                "the anchor needs a Bayes-optimal experiment; without `anchor` and `plain`, "
                 "balancing holds any other"
             )
-        if self.stability and experiment.learn:
-            raise InputError("stability is that of fixed parameters, so it excludes learn")
+        if self.stability:
+            require_fixed_parameters(experiment)
         measurement = 8 * slot.count(experiment.horizon) * (experiment.horizon + 2)
         history = 4 * measurement * (self.sweeps or self.max_sweeps)
         return (4 if self.stability else 1) * bytes_needed(experiment, self.population, 1) + history
@@ -113,6 +115,7 @@ class Run:
         self._judge = Judge(experiment, self.solver.precision, pooled=not self.solver.plain)
         self._last_remedy = 0  # the sweep at which the population last grew, or was held tighter
         self._cut_short = True  # whether more sweeps are worth trying
+        self._stability: Result | None = None  # it has a population of its own
 
     @property
     def _nodes(self) -> int:
@@ -122,7 +125,7 @@ class Run:
 
     def advance(self, sweeps: int = 1) -> None:
         """Measure and sweep, so many times."""
-        for _ in range(sweeps):
+        for _ in range(whole("sweeps", sweeps, 0)):
             if self.solver.anchor and self.solver.plain:
                 self.series.append(Anchor(self.population).measure_and_sweep())
             else:
@@ -144,10 +147,7 @@ class Run:
                         self._cut_short = False
                         break
                     check = max(check + (check - self._last_remedy) // 5, self._first_check())
-        result = self.result()
-        if self.solver.stability:
-            seed, solver = derive_seed(result.seed, 4), StabilitySolver(self.solver.population)
-            result = with_stability(result, solver(self.experiment, seed, self.threads, progress))
+        result = self.result(progress)
         return result if done else dataclasses.replace(result, solver=self.solver.describe())
 
     @property
@@ -161,19 +161,23 @@ class Run:
 
     def _carry_on(self, verdict: Verdict, sweeps_left: int) -> bool:
         """Whether to sweep on after this verdict. A remedy that it calls for is applied."""
-        if verdict.status in ("converged", "unidentifiable", "local_optimum"):
+        if verdict.status in FINAL:
             return False
         population, window = self.population, len(self.series) - verdict.burn_in
         if isinstance(population, PooledPopulation) and self._remedy(population, verdict, window):
             self._last_remedy = len(self.series)
             return True
-        if verdict.status != "out_of_sweeps":
+        if verdict.status != Status.OUT_OF_SWEEPS:
             return len(self.series) - self._last_remedy < PATIENCE
         # Giving up early is kinder than missing the precision by far after every sweep allowed.
         return window * verdict.shortfall < 10 * max(sweeps_left, Solver.max_sweeps)
 
     def _remedy(self, population: PooledPopulation, verdict: Verdict, window: int) -> bool:
-        if verdict.status == "oscillating" and population.balance and population.balance.tighten():
+        if (
+            verdict.status == Status.OSCILLATING
+            and population.balance
+            and population.balance.tighten()
+        ):
             return True
         longest = LONGEST_WINDOW * first_window(population.following)
         overrun = window * max(verdict.shortfall, 1) / longest
@@ -195,14 +199,28 @@ class Run:
         series, population = np.array(self.series), self.population
         return series, self._judge(series, population.size, self._disturbed, population.following)
 
-    def result(self) -> Result:
-        """The estimates from the sweeps so far, and whether they have converged."""
-        whole("the number of sweeps so far", len(self.series), 1)
+    def result(self, progress: bool = False) -> Result:
+        """The estimates from the sweeps so far, and whether they have converged.
+
+        If the solver asks for `stability`, the first call measures it, and `progress` shows that.
+        """
+        if not self.series:
+            raise InputError("this run has made no sweep yet, so it has no result")
+        if not self.solver.stability:
+            return self._estimated()
+        if self._stability is None:
+            seed = derive_seed(self.population.seed, 4)
+            solver = StabilitySolver(self.solver.population)
+            self._stability = solver(self.experiment, seed, self.threads, progress)
+        return with_stability(self._estimated(), self._stability)
+
+    def _estimated(self) -> Result:
         (verdict, window, learned), solver = self.learner.conclude(*self._judged()), self.solver
         remedy = advice(verdict, solver.plain, bool(solver.sweeps), self._cut_short)
         notes = [verdict.note + remedy] if verdict.note else []
         if self.experiment.assumed.infectivity is not None:
             notes.append("energy and entropy are not computed for an infectivity profile")
+        notes += idle_settings(solver, self.experiment)
         estimates = estimate_all(window, self.experiment, self._nodes, pooled=not solver.plain)
         details: dict[str, Any] = {"burn_in": verdict.burn_in}
         fields = window[:, slot.FIELD]
@@ -214,7 +232,6 @@ class Run:
             details["anchor_field"] = float(np.sqrt(fields.sum(axis=1).mean()))
         elif solver.anchor:
             details["anchor_field"] = details["balance_field"]
-            notes.append("the anchor acts only with --plain; here balancing does its work")
         if not self._last_remedy:  # so many sweeps in one go give the same result
             solver = dataclasses.replace(solver, sweeps=len(self.series))
         return Result(
@@ -251,14 +268,61 @@ class Run:
         storage.write(Path(path), storage.Contents(checkpoint.KIND, header, arrays), force)
 
 
-def load_run(path: str | Path, *, threads: int | None = None, **settings: Any) -> Run:
-    """Open a saved run. `settings` replace the solver's precision, sweeps or max_sweeps."""
-    _, header, arrays = storage.read(path, checkpoint.KIND)
-    stored = {"plain": True, **header["solver"]}  # format 1 knew only plain sweeps
-    for name in {"population", "init", "learn_method", "anchor", "plain"} & set(settings):
-        if settings[name] != stored[name]:
-            raise InputError(f"{path} was run with {name}={stored[name]}, not {settings[name]}")
-    solver = Solver(**{**stored, **settings})
+def load_run(
+    path: str | Path,
+    *,
+    threads: int | None = None,
+    precision: float | None = None,
+    sweeps: int | Literal["saved"] | None = "saved",
+    max_sweeps: int | None = None,
+    stability: bool | None = None,
+    population: int | None = None,
+    init: str | None = None,
+    learn_method: str | None = None,
+    anchor: bool | None = None,
+    plain: bool | None = None,
+) -> Run:
+    """Open what `Run.save` wrote, to continue exactly as that run would have.
+
+    threads: by default, all cores.
+    precision, sweeps, max_sweeps, stability: these replace the saved settings of its `Solver`.
+        With `sweeps=None` or a `max_sweeps`, it runs until it is precise, whatever was saved.
+    population, init, learn_method, anchor, plain: these cannot change, so another value than the
+        saved one is an error.
+
+    >>> from cavity import Experiment
+    >>> run = Run(Experiment(gamma=0.1, lam=0.2), Solver(population=100), seed=1)
+    >>> run.advance(3)
+    >>> run.save("population.h5")
+    >>> load_run("population.h5", sweeps=2).solve().sweeps
+    5
+    """
+    given = locals()
+    contents = storage.read(path, checkpoint.KIND)
+    saved = _saved_solver(contents)
+    for name in ("population", "init", "learn_method", "anchor", "plain"):
+        if given[name] not in (None, old := getattr(saved, name)):
+            raise InputError(f"{path} was run with {name}={old}, not {given[name]}")
+    names = ("precision", "max_sweeps", "stability")
+    changes = {name: given[name] for name in names if given[name] is not None}
+    if sweeps != "saved" or max_sweeps is not None:
+        changes["sweeps"] = None if sweeps == "saved" else sweeps
+    return _restored(contents, dataclasses.replace(saved, **changes), threads)
+
+
+def saved_result(contents: storage.Contents) -> Result:
+    """The result of a saved run so far. Its stability is left out, since that takes a new run."""
+    solver = dataclasses.replace(_saved_solver(contents), stability=False)
+    return _restored(contents, solver, None).result()
+
+
+def _saved_solver(contents: storage.Contents) -> Solver:
+    settings = {"plain": True, **contents.header["solver"]}  # format 1 knew only plain sweeps
+    return Solver(**settings)
+
+
+def _restored(contents: storage.Contents, solver: Solver, threads: int | None) -> Run:
+    _, header, arrays = contents
     run = Run(Experiment(**header["experiment"]), solver, seed=header["seed"], threads=threads)
     checkpoint.restore_population(run.population, arrays, header["sweeps"])
     if isinstance(run.population, PooledPopulation) and run.population.balance:
@@ -268,6 +332,24 @@ def load_run(path: str | Path, *, threads: int | None = None, **settings: Any) -
     run.learner.go_to(latest)
     run.learner.last_jump = header["last_jump"]
     return run
+
+
+def idle_settings(solver: Solver, experiment: Experiment) -> list[str]:
+    """Notes on the settings that were given and cannot act."""
+    overridden = solver.sweeps and Solver.max_sweeps != solver.max_sweeps < solver.sweeps
+    notes = {
+        "the anchor acts only with `plain`; here balancing does its work": (
+            solver.anchor and not solver.plain
+        ),
+        "`max_sweeps` has no effect with `sweeps`": overridden,
+        "`learn_method` has no effect without `learn`": (
+            solver.learn_method != Solver.learn_method and not experiment.learn
+        ),
+        "the stability is that of the fixed point from the prior start, whatever `init` is": (
+            solver.stability and solver.init != Solver.init
+        ),
+    }
+    return [note for note, applies in notes.items() if applies]
 
 
 def _allowing_for(bias: np.ndarray, estimates: dict[str, Estimate]) -> dict[str, Estimate]:

@@ -82,7 +82,7 @@ def forecast(
     if unused := [name for name, value in fields.items() if name in TESTING and value]:
         notes += (f"a forecast has no tests, so it does not use {' or '.join(unused)}",)
     if (sources is None) != gives_gamma(model, fields):
-        raise InputError("a forecast starts from either sources or gamma")
+        raise InputError("a forecast starts from either `sources` or `gamma`")
     initial, first = per_node("gamma", model.gamma, network), None
     if sources is not None:
         first = network.require(sources, "source")

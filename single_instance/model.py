@@ -112,8 +112,8 @@ class Model:
             checked[name] = probability(name, checked[name])
         if self.test is not None:
             one_of("test", self.test, assays.KINDS)
-        if self.test_time is not None and whole("test-time", self.test_time, 0) > horizon:
-            raise InputError(f"test-time {self.test_time} is past the horizon {horizon}")
+        if self.test_time is not None and whole("test_time", self.test_time, 0) > horizon:
+            raise InputError(f"`test_time` {self.test_time} is past the horizon {horizon}")
         checked["rounds"] = round_times(self.rounds, self.test_time, horizon)
         laws = {name: each for name, each in self.disease.plain().items() if name not in BY_NODE}
         checked.update(laws, **vars(self.accuracy))
@@ -172,14 +172,14 @@ class Model:
     def check_contacts(self, network: Network, needs_rates: bool = True) -> tuple[str, ...]:
         """Refuse a network that this model cannot run on; return notes on what is left out."""
         if network.lam is None and self.lam is None and needs_rates:
-            raise InputError("the contacts have no lambda column, so --lam is required")
+            raise InputError("the contacts have no lambda column, so `lam` is required")
         if network.lam is not None and self.lam is not None:
-            raise InputError("--lam has no effect: every contact has its own lambda")
+            raise InputError("`lam` has no effect: every contact has its own lambda")
         late = 0 if network.step is None else int(np.sum(network.step >= self.horizon))
         if late and late == len(network.i):
             raise InputError(
                 f"no contact lies in the steps 0..{self.horizon - 1}; if the times are "
-                "timestamps, bin them with --step"
+                "timestamps, bin them with `step`"
             )
         note = f"{late:,} of {len(network.i):,} contacts lie past the horizon, and play no part"
         notes = [note] if late else []

@@ -121,7 +121,7 @@ def sample_posterior(
     counts = visits[:, 0, 0].sum(axis=-1)
     if np.median(counts) < FEWEST_SAMPLES:
         raise InputError(
-            "the chains rarely fit every observation; use more sweeps, or a false rate"
+            "the chains rarely fit every observation; use more `sweeps`, or a `false_rate`"
         )
     totals = np.array(
         [state_laws(each / max(n, 1)) * n for each, n in zip(visits, counts, strict=True)]

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 
 from cavity.plots.style import COLOURS, CROSS, panels
+from cavity.status import Status
 from single_instance.bp.beliefs import STATES
 from single_instance.bp.marginals import Marginals
 from single_instance.network import Network
@@ -26,7 +27,7 @@ def _name_rows(axes: Any, labels: Sequence[Hashable]) -> None:
 
 def draw_marginals(marginals: Marginals) -> Any:
     """The expected epidemic curves, and the infection times of the earliest nodes."""
-    warning = "" if marginals.status == "converged" else f"status: {marginals.status}"
+    warning = "" if marginals.status == Status.CONVERGED else f"status: {marginals.status}"
     figure, ((curves, nodes),) = panels(1, 2, warning, size=(4.6, 4.0))
     for name in marginals.states:
         colour = COLOURS[STATES.index(name)]
@@ -69,7 +70,7 @@ def draw_outbreak(ranking: "Ranking") -> Any:
         shown = np.r_[shown, ring[np.argsort(~problem.infected[ring], kind="stable")]][:DRAWN_NODES]
     positions, pairs = _positions(network, shown)
 
-    warning = "" if ranking.status == "converged" else f"; status: {ranking.status}"
+    warning = "" if ranking.status == Status.CONVERGED else f"; status: {ranking.status}"
     title = (
         f"{np.sum(problem.infected[shown])} of the {problem.infected.sum():,} nodes seen infected"
     )
@@ -128,7 +129,7 @@ def draw_reconstruction(found: "Reconstruction") -> Any:
     title = (
         "" if found.truth is None or found.roc_area is None else f"ROC area {found.roc_area:.4f}"
     )
-    title += "" if found.status == "converged" else f" (status: {found.status})"
+    title += "" if found.status == Status.CONVERGED else f" (status: {found.status})"
     figure, ((graph, spread),) = panels(1, 2, title, size=(5.0, 4.6))
     pairs = np.column_stack(found.candidates.edges[:2])
     groups = [("inferred", lam >= 0, COLOURS[0])]

@@ -16,7 +16,8 @@ MODULES = [
 
 
 @pytest.mark.parametrize("name", MODULES)
-def test_examples(name):
+def test_examples(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # examples may write files
     failed, attempted = doctest.testmod(importlib.import_module(name))
     assert attempted
     assert not failed

@@ -41,7 +41,9 @@ class Accuracy:
         for name in self.given:
             self.__dict__[name] = probability(name, getattr(self, name))
         if self.false_rate and len(self.given) == 2:
-            raise InputError("false_rate has no effect beside both sensitivity and specificity")
+            raise InputError(
+                "`false_rate` has no effect beside both `sensitivity` and `specificity`"
+            )
 
     @property
     def given(self) -> list[str]:
@@ -55,8 +57,8 @@ class Accuracy:
     def require_two_valued(self, results: Results) -> None:
         if self.given and len(results.fits) and (results.alternatives > 1).all():
             raise InputError(
-                f"{self.given[0]} is that of a test with two results, and a state test has "
-                f"{results.alternatives[0] + 1} here; give false_rate instead"
+                f"`{self.given[0]}` is that of a test with two results, and a state test has "
+                f"{results.alternatives[0] + 1} here; give `false_rate` instead"
             )
 
     def _rates(self, results: Results) -> tuple[np.ndarray, dict[str, np.ndarray]]:

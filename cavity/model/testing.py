@@ -147,12 +147,12 @@ def time_range(given: Any, horizon: int) -> tuple[int, int] | None:
             ends = list(given) if isinstance(given, tuple | list) else [given]
         first, last = ends * 2 if len(ends) == 1 else ends
     except ValueError:
-        raise InputError(f"test-time {given!r} is malformed; write 4, or 2..6") from None
-    first, last = whole("test-time", first, 0), whole("test-time", last, 0)
+        raise InputError(f"`test_time` {given!r} is malformed; write 4, or 2..6") from None
+    first, last = whole("test_time", first, 0), whole("test_time", last, 0)
     if first > last:
-        raise InputError(f"the test-time range {first}..{last} is empty")
+        raise InputError(f"the `test_time` range {first}..{last} is empty")
     if last > horizon:
-        raise InputError(f"test-time {last} is past the horizon {horizon}")
+        raise InputError(f"`test_time` {last} is past the horizon {horizon}")
     return first, last
 
 
@@ -161,16 +161,18 @@ def round_times(given: Any, test_time: Any, horizon: int) -> tuple[int, ...] | N
     if given is None:
         return None
     if test_time is not None:
-        raise InputError("rounds and test_time exclude each other: each says when tests take place")
+        raise InputError(
+            "`rounds` and `test_time` exclude each other: each says when tests take place"
+        )
     try:
         listed = map(int, given.split(",")) if isinstance(given, str) else np.ravel(given).tolist()
         times = sorted(whole("the time of a round", time, 0) for time in list(listed))
     except InputError:
         raise
     except ValueError:
-        raise InputError(f"rounds {given!r} is malformed; write 3,5,7") from None
+        raise InputError(f"`rounds` {given!r} is malformed; write 3,5,7") from None
     if not times or len(set(times)) < len(times):
-        raise InputError(f"rounds {given!r} must list at least one time, and none twice")
+        raise InputError(f"`rounds` {given!r} must list at least one time, and none twice")
     if times[-1] > horizon:
         raise InputError(f"the round at time {times[-1]} is past the horizon {horizon}")
     return tuple(times)

@@ -36,7 +36,7 @@ def plot(
     elif isinstance(found, Comparison) and not at:
         figure = draw_comparison(found, quantities, times)
     elif times or at or (quantities and not isinstance(found, Result)):
-        choice = "--time" if times else "--at" if at else "--quantity"
+        choice = "`times`" if times else "`at`" if at else "`quantities`"
         raise InputError(f"{choice} does not apply to this kind of result; it is for scans")
     else:
         figure = draw_result(found, quantities) if isinstance(found, Result) else found.draw()

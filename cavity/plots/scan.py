@@ -20,7 +20,8 @@ from cavity.plots.style import (
     scale_of,
 )
 from cavity.results import Estimate
-from cavity.scans.grid import PENDING, Scan
+from cavity.scans.grid import Scan
+from cavity.status import Status
 
 USUAL = ("mmse", "overlap", "auc", "growth_rate")
 FEW = 3  # an axis this short labels curves, when the other is longer
@@ -155,12 +156,14 @@ def _over_time(scan: Scan, names: Sequence[str]) -> Any:
     for axes, name in zip(grid.flat, names, strict=True):
         for index, (value, colour) in enumerate(zip(values, COLOURS, strict=False)):
             curve, status = scan[name][index], scan.status[index]
-            text = f"{label(axis)} = {value:g}" + ("" if status == "converged" else f" ({status})")
+            text = f"{label(axis)} = {value:g}" + (
+                "" if status == Status.CONVERGED else f" ({status})"
+            )
             band(axes, np.arange(len(curve.value)), curve, color=colour, label=text)
         axes.set(
             xlabel="time t",
             ylabel=label(name),
-            yscale=scale_of(scan[name], scan.status == "converged"),
+            yscale=scale_of(scan[name], scan.status == Status.CONVERGED),
         )
         axes.legend(frameon=False, fontsize=8)
     return figure
@@ -190,7 +193,7 @@ def draw_scan(
         if not heat and part.points.shape[0] < part.points.shape[-1]:
             part = Slice(dict(reversed(part.axes.items())), part.points.T, part.fixed)
         found = _on_slice(scan, name, part, t)
-        doubtful = ~np.isin(scan.status.ravel()[part.points], ["converged", PENDING])
+        doubtful = ~np.isin(scan.status.ravel()[part.points], [Status.CONVERGED, Status.PENDING])
         unstable = scan.detail("stable").ravel()[part.points].astype(str) == "False"
         (_heat_map if heat else _curves)(axes, part, found, doubtful, name)
         _hatch(axes, part, unstable, heat)

@@ -12,11 +12,10 @@ from cavity.errors import InputError
 from cavity.model.experiment import Experiment
 from cavity.results import UNDEFINED, Estimate, Result, masked
 from cavity.scans.axes import experiment_at
+from cavity.status import Status
 from cavity.stored import provenance, storage
 from cavity.stored.storage import Array, Contents
 from cavity.tables import Table, Tabulated, xarray_module
-
-PENDING = "pending"
 
 
 class Scan(Tabulated):
@@ -36,7 +35,7 @@ class Scan(Tabulated):
         self.experiment, self.solver, self.axes, self.seed = experiment, solver, axes, seed
         self.shape = tuple(map(len, axes.values()))
         self._records = [""] * len(self)  # what is not an array, as JSON
-        self._statuses = [PENDING] * len(self)
+        self._statuses = [Status.PENDING] * len(self)
         self._columns: dict[str, Array] = {}  # [point, …], padded to the largest point
 
     @classmethod

@@ -20,8 +20,9 @@ from cavity.resources import (
 )
 from cavity.scans.axes import EnsembleSolver, Vary, experiment_at, parse_axes, solver_at
 from cavity.scans.cluster import on_cluster
-from cavity.scans.grid import PENDING, Scan
-from cavity.scans.tasks import FAILED, Task, on_threads
+from cavity.scans.grid import Scan
+from cavity.scans.tasks import Task, on_threads
+from cavity.status import Status
 from cavity.stored.files import check_writable, refuse_to_replace
 
 SAVING_SHARE = 0.05  # of the run's time
@@ -98,7 +99,7 @@ def scan(
     if out is not None:
         grid = resume_or_start(grid, Path(out), force, any_seed=seed is None)
 
-    todo = np.flatnonzero(np.isin(grid.status, [PENDING, FAILED])).tolist()
+    todo = np.flatnonzero(np.isin(grid.status, [Status.PENDING, Status.FAILED])).tolist()
     workers = max(1, int(min(cores, len(todo), 0.9 * memory_limit() / largest)))
 
     def task(index: int) -> Task:

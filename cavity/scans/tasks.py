@@ -10,8 +10,8 @@ from cavity.model.experiment import Experiment
 from cavity.resources import Cancellation
 from cavity.results import Result
 from cavity.scans.axes import EnsembleSolver
+from cavity.status import Status
 
-FAILED = "failed"
 TICK = 0.2  # seconds between looks at unsaved points
 
 Batches = Iterator[list[tuple[int, Result]]]
@@ -33,9 +33,9 @@ class Task:
             return self.failure(error)
 
     def failure(self, error: BaseException) -> Result:
-        status, note = FAILED, f"{type(error).__name__}: {error}"
+        status, note = Status.FAILED, f"{type(error).__name__}: {error}"
         if isinstance(error, ImpossibleError):
-            status, note = "impossible", str(error)
+            status, note = Status.IMPOSSIBLE, str(error)
         return Result(self.experiment, self.solver.describe(), self.seed, status, notes=(note,))
 
 

@@ -18,7 +18,7 @@ def check_writable(path: Path) -> None:
 
 
 def refuse_to_replace(path: Path, reason: str = "holds something else") -> InputError:
-    return InputError(f"{path} exists and {reason}; choose another name, or use --force")
+    return InputError(f"{path} exists and {reason}; choose another name, or use `force=True`")
 
 
 def write_file(path: str | Path, content: bytes | memoryview, force: bool = False) -> None:

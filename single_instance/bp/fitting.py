@@ -9,6 +9,7 @@ from cavity.model.coins import as_reported, coins_of
 from cavity.progress import progress_bar
 from cavity.results import Estimate
 from cavity.statistics import learning
+from cavity.status import Status
 from single_instance.bp.ascent import Ascent, Evaluation, errors_at
 from single_instance.bp.counting import expected_counts
 from single_instance.bp.likelihood import Readings
@@ -27,7 +28,7 @@ class Fit(NamedTuple):
     values: np.ndarray
     learned: dict[str, Estimate]
     path: dict[str, np.ndarray]
-    status: str
+    status: Status
     notes: tuple[str, ...]
     sweeps: int
 
@@ -66,17 +67,17 @@ def fit(
         first = np.minimum(coins_of(model, names), [HIGHEST_STARTS.get(n, 1.0) for n in names])
         ascent = Ascent(evaluate, first, ceilings)
         curvature = ascent.climb()
-    values, status, notes = ascent.path[-1], "converged", []
+    values, status, notes = ascent.path[-1], Status.CONVERGED, []
     assume(values)
     if curvature is None:
         errors, known = np.ma.masked_all(len(names)), np.full(len(names), True)
-        status, notes = "out_of_sweeps", [_unfinished_note(ascent.failures, len(sweeps))]
+        status, notes = Status.OUT_OF_SWEEPS, [_unfinished_note(ascent.failures, len(sweeps))]
     else:
         errors, known = errors_at(values, curvature)
         if ((values > 0.999 * ceilings) & (ceilings < 1)).any():
-            known[:], status, notes = False, "unidentifiable", [USELESS_TESTS]
+            known[:], status, notes = False, Status.UNIDENTIFIABLE, [USELESS_TESTS]
         elif not known.all():
-            status, notes = "unidentifiable", [learning.unidentified_note(names, known)]
+            status, notes = Status.UNIDENTIFIABLE, [learning.unidentified_note(names, known)]
     values, factors = reported(values)
     best = Estimate.of(values, errors * factors, ("parameter",), known)
     learned = {name: best[index] for index, name in enumerate(names)}

@@ -10,6 +10,7 @@ from cavity.errors import InputError, positive, whole
 from cavity.model import coins
 from cavity.progress import progress_bar
 from cavity.statistics.learning import interior
+from cavity.status import Status
 from single_instance.bp.contacts import Contacts
 from single_instance.bp.fitting import fit
 from single_instance.bp.likelihood import NO_ROWS, Rows, sensor_rows
@@ -35,9 +36,9 @@ class Iteration:
 
     def __post_init__(self) -> None:
         positive("tolerance", self.tolerance)
-        whole("max-sweeps", self.max_sweeps, 1)
+        whole("max_sweeps", self.max_sweeps, 1)
         if self.damping is not None and not 0 <= self.damping < 1:
-            raise InputError(f"damping must be at least 0 and below 1, not {self.damping}")
+            raise InputError(f"`damping` must be at least 0 and below 1, not {self.damping}")
 
     def run(
         self, bp: Propagation, progress: bool = False, steering: Steering | None = None
@@ -50,7 +51,7 @@ class Iteration:
 def unconverged_note(end: Convergence) -> str:
     return (
         f"belief propagation still changes by {end.change:.2g} after {end.sweeps} sweeps; the "
-        f"probabilities are averages over the second half of them{end.advice('--max-sweeps')}"
+        f"probabilities are averages over the second half of them{end.advice('max_sweeps')}"
     )
 
 
@@ -125,7 +126,7 @@ def infer(
     ((3, 4), 0.76)
     """
     if model is None and fields.get("gamma") is None:
-        raise InputError("give gamma, the probability of being a source; or see find_source")
+        raise InputError("give `gamma`, the probability of being a source; or see `find_source()`")
     network, given = as_network(contacts), Model.of(model, fields)
     iteration = Iteration(tolerance, max_sweeps, damping)
     names = coins.learned_names(learn, LEARNABLE)
@@ -138,7 +139,7 @@ def infer(
         assume(bp, network, moved, readings.rows(moved))
 
     bp.start(NO_ROWS if truth is None else _planted_rows(network, truth, given.horizon))
-    status, extras, learning_sweeps, steering = "converged", {}, 0, bp.steering(damping)
+    status, extras, learning_sweeps, steering = Status.CONVERGED, {}, 0, bp.steering(damping)
     if names:
         fitted = fit(bp, assume_coins, readings, names, int(max_sweeps), steering, progress)
         status, extras = fitted.status, {"learned": fitted.learned, "path": fitted.path}
@@ -147,7 +148,7 @@ def infer(
     end = iteration.run(bp, progress, steering)
     del steering  # and with it the history of the messages
     if not end.converged:
-        status = "out_of_sweeps"
+        status = Status.OUT_OF_SWEEPS
         notes.append(unconverged_note(end))
     found, owners = bp.survey(), bp.schedule.owners
     del bp.messages  # the result's tables take their place in memory

@@ -10,6 +10,7 @@ import numpy as np
 
 from cavity.errors import one_of
 from cavity.results import Estimate
+from cavity.status import Status, as_status
 from cavity.stored import storage
 from cavity.stored.files import write_file
 from cavity.stored.storage import Array, Contents
@@ -40,7 +41,7 @@ class Marginals(Tabulated):
     nodes: Sequence[Hashable]
     model: dict[str, Any]
     beliefs: np.ndarray = field(repr=False)  # as in bp/beliefs.py
-    status: str = "converged"
+    status: Status = Status.CONVERGED
     sweeps: int = 0
     log_evidence: float | None = None
     transmissions: Transmissions | None = None
@@ -188,6 +189,7 @@ class Marginals(Tabulated):
     def load(cls, path: str | Path) -> "Marginals":
         """Open what `save` wrote as HDF5. Labels come back as text."""
         _, header, arrays = storage.read(path, KIND)
+        header["status"] = as_status(header["status"])
         infection = arrays["infection_time"].data
         names = ("infection_time", "recovery_time", "onset_time", "immune")
         laws = [arrays[name].data.reshape(len(infection), -1) for name in names if name in arrays]

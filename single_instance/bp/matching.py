@@ -125,7 +125,8 @@ def read(seen: Observations, node: np.ndarray, model: Model, nodes: int) -> Read
     timed = model.test_time is not None or model.rounds is not None
     if bool(model.symptomatic) != bool(model.dilution) or (timed and not model.dilution):
         raise InputError(
-            "biased testing needs both symptomatic and dilution; test-time and rounds go with them"
+            "biased testing needs both `symptomatic` and `dilution`; `test_time` and `rounds` go "
+            "with them"
         )
     state, time = np.where(node >= 0, seen.state, ANY), seen.time
     tests, given = ~np.isin(state, NO_RESULTS), state == GIVEN
@@ -149,7 +150,7 @@ def read(seen: Observations, node: np.ndarray, model: Model, nodes: int) -> Read
     model.accuracy.require_two_valued(readings.results)
     disease = model.disease
     if not disease.recovers and RECOVERED not in disease.states:
-        cause = "recovered, which contradicts SI; give --mu or --delta, or `period` or `immune`"
+        cause = "recovered, which contradicts SI; give `mu`, `delta`, `period` or `immune`"
         _refuse_if_certain(seen, state == R, model, cause)
     if not disease.has_latency:
         _refuse_if_certain(seen, state == E, model, "exposed, but the model has no `latency`")

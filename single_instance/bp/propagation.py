@@ -41,7 +41,7 @@ class ContradictionError(ImpossibleError):
         exact = "sensors (onset, never) are exact at any false rate"
         if self.tests_can_err:
             return f"{self.cause}; {exact}"
-        return f"{self.cause}; if tests can be wrong, give a --false-rate, though {exact}"
+        return f"{self.cause}; if tests can be wrong, give a `false_rate`, though {exact}"
 
 
 class Convergence(NamedTuple):
@@ -53,10 +53,10 @@ class Convergence(NamedTuple):
     settling: bool = False  # unconverged, but on its way
     handicap: str = ""  # what kept the sweeps from being accelerated
 
-    def advice(self, sweeps_option: str) -> str:
+    def advice(self, sweeps_argument: str) -> str:
         """The end of a note on an unconverged run; empty if nothing is known to help."""
         if self.settling:
-            return f"; it is still settling, so raise {sweeps_option}"
+            return f"; it is still settling, so raise `{sweeps_argument}`"
         return f"; {self.handicap}" if self.handicap else ""
 
 

@@ -28,7 +28,7 @@ class Steering:
 
     def handicap(self) -> str:
         """What kept the sweeps from being accelerated, in words for the user."""
-        return "a fixed --damping turns acceleration off, so try without it"
+        return "a fixed `damping` turns acceleration off, so try without it"
 
 
 class RisingDamping(Steering):

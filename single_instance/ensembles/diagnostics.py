@@ -10,6 +10,7 @@ from cavity.errors import InputError, whole
 from cavity.model.experiment import Experiment
 from cavity.results import Estimate, Result
 from cavity.statistics.estimators import Ratio, estimate_ratio
+from cavity.status import finished
 from single_instance.bp.likelihood import Rows
 from single_instance.bp.steering import RisingDamping
 from single_instance.ensembles.ensemble import FiniteSolver, outcome, unconverged_notes
@@ -56,7 +57,7 @@ class Diagnostics(FiniteSolver):
     annealing_sweeps: int = 300
 
     def memory(self, experiment: Experiment) -> float:
-        whole("annealing-sweeps", self.annealing_sweeps, 1)
+        whole("annealing_sweeps", self.annealing_sweeps, 1)
         if experiment.learn or not (
             experiment.planted.accuracy.exact and experiment.assumed.accuracy.exact
         ):
@@ -103,7 +104,7 @@ class Diagnostics(FiniteSolver):
             experiment,
             self.describe(),
             seed,
-            "out_of_sweeps" if stuck else "converged",
+            finished(not stuck),
             int(self.annealing_sweeps),
             estimates,
             notes=unconverged_notes(ends),

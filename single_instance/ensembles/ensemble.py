@@ -20,6 +20,7 @@ from cavity.resources import (
 )
 from cavity.results import Estimate, Result
 from cavity.statistics.estimators import Ratio, estimate_all, estimate_ratio, nishimori_violation
+from cavity.status import Status
 from single_instance.bp.anderson import affordable_depth, history_bytes
 from single_instance.bp.fitting import Fit, fit
 from single_instance.bp.inference import Iteration
@@ -27,6 +28,8 @@ from single_instance.bp.propagation import OVERHEAD, Convergence, bytes_needed, 
 from single_instance.ensembles.instance import Instance, model_of
 from single_instance.network import Network
 from single_instance.synthetic.generators import check_feasible, random_graph
+
+GRAPH_SWEEPS = "FiniteSolver.max_sweeps"  # in full, since a comparison has another max_sweeps
 
 
 class Sample(NamedTuple):
@@ -42,14 +45,14 @@ def outcome(end: Convergence) -> Convergence:
 
 
 def unconverged_notes(
-    ends: Sequence[Convergence], sweeps_option: str = "--graph-sweeps"
+    ends: Sequence[Convergence], sweeps_argument: str = GRAPH_SWEEPS
 ) -> tuple[str, ...]:
     """One note if BP failed on some graph, with any advice that holds for all those."""
     stuck = [end for end in ends if not end.converged]
     if not stuck:
         return ()
     note = f"belief propagation did not converge on {len(stuck)} of {len(ends)} graphs"
-    advice, *others = {end.advice(sweeps_option) for end in stuck}
+    advice, *others = {end.advice(sweeps_argument) for end in stuck}
     return (note if others else note + advice,)
 
 
@@ -74,14 +77,14 @@ class FiniteSolver:
         self.__dict__.update(
             nodes=whole("nodes", self.nodes, 2),
             graphs=None if self.graphs is None else whole("graphs", self.graphs, 1, 100_000),
-            max_sweeps=whole("max-sweeps", self.max_sweeps, 1),
+            max_sweeps=whole(GRAPH_SWEEPS, self.max_sweeps, 1),
         )
         Iteration(self.tolerance)
         if self.network is not None:
             if self.network.nodes != self.nodes:
                 raise InputError(f"the network has {self.network.nodes} nodes, not {self.nodes}")
             self.__dict__.update(network=self.network.aggregated())
-        one_of("on finite graphs, init", self.init, ("prior", "planted"))
+        one_of("on finite graphs, `init`", self.init, ("prior", "planted"))
 
     def describe(self) -> dict[str, Any]:
         settings = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
@@ -142,17 +145,17 @@ class FiniteSolver:
     def _summary(self, experiment: Experiment, seed: int, samples: Sequence[Sample]) -> Result:
         series = np.array([each.sums for each in samples])
         fits = [each.fitted for each in samples if each.fitted]
-        status, notes = "converged", [note for each in samples for note in each.notes][:1]
+        status, notes = Status.CONVERGED, [note for each in samples for note in each.notes][:1]
         checkable = experiment.bayes_optimal and len(series) > 1
         ends = [each.end for each in samples]
         if stuck := sum(not end.converged for end in ends):
-            status = "out_of_sweeps"
+            status = Status.OUT_OF_SWEEPS
             notes += unconverged_notes(ends)
-        elif troubled := [each for each in fits if each.status != "converged"]:
+        elif troubled := [each for each in fits if each.status != Status.CONVERGED]:
             status = troubled[0].status
             notes.append(f"on {len(troubled)} of {len(fits)} graphs, {troubled[0].notes[0]}")
         elif checkable and (broken := nishimori_violation(series, 0.002, independent=True)):
-            status = "nishimori_violated"
+            status = Status.NISHIMORI_VIOLATED
             notes.append(broken)
         learned: dict[str, Estimate] = {}
         for index, name in enumerate(experiment.learn):

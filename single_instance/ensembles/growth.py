@@ -9,14 +9,19 @@ from typing import Any, ClassVar, Unpack
 
 import numpy as np
 
-from cavity.errors import InputError
 from cavity.model.experiment import Experiment
 from cavity.results import Estimate, Result
-from cavity.stability import FASTEST_DECAY, is_stable
+from cavity.stability import FASTEST_DECAY, is_stable, require_fixed_parameters
 from cavity.statistics.estimators import Ratio, estimate_ratio
+from cavity.status import Status
 from single_instance.bp.inference import Iteration, prepare_from
 from single_instance.bp.propagation import Convergence, Propagation
-from single_instance.ensembles.ensemble import FiniteSolver, outcome, unconverged_notes
+from single_instance.ensembles.ensemble import (
+    GRAPH_SWEEPS,
+    FiniteSolver,
+    outcome,
+    unconverged_notes,
+)
 from single_instance.keywords import FIELDS, Fields, spelled_out
 from single_instance.model import Model
 
@@ -50,8 +55,8 @@ def perturbation_growths(
 
 
 def _judged(
-    rate: Estimate, ends: Sequence[Convergence], sweeps_option: str
-) -> tuple[str, tuple[str, ...], dict[str, Any]]:
+    rate: Estimate, ends: Sequence[Convergence], sweeps_argument: str
+) -> tuple[Status, tuple[str, ...], dict[str, Any]]:
     """The status, notes and details. Without a fixed point there is nothing to judge."""
     stuck = sum(not end.converged for end in ends)
     details = {
@@ -61,9 +66,9 @@ def _judged(
         "unconverged_graphs": stuck,
     }
     if not stuck:
-        return "converged", (), details
+        return Status.CONVERGED, (), details
     undecided = "without a fixed point the verdict is undecided, and the rate follows BP's path"
-    return "out_of_sweeps", (*unconverged_notes(ends, sweeps_option), undecided), details
+    return Status.OUT_OF_SWEEPS, (*unconverged_notes(ends, sweeps_argument), undecided), details
 
 
 @dataclass(frozen=True)
@@ -75,10 +80,7 @@ class FiniteStability(FiniteSolver):
     graphs: int | None = 4
 
     def memory(self, experiment: Experiment) -> float:
-        if experiment.learn:
-            raise InputError(
-                "stability is that of fixed parameters; give learned ones with --assume"
-            )
+        require_fixed_parameters(experiment)
         return max(6 * self._size(experiment)[0], super().memory(experiment))
 
     def _sample(self, experiment: Experiment, seed: int, threads: int) -> Any:
@@ -90,7 +92,7 @@ class FiniteStability(FiniteSolver):
         ends, growths = [end for end, _ in samples], np.array([each for _, each in samples])
         several = len(growths) > 1
         rate = estimate_ratio(Ratio("", growths.mean(axis=1) if several else growths[0]), several)
-        status, notes, details = _judged(rate, ends, "--graph-sweeps")
+        status, notes, details = _judged(rate, ends, GRAPH_SWEEPS)
         return Result(
             experiment,
             self.describe(),

@@ -53,7 +53,7 @@ class Cascades:
         require_memory(
             2 * bytes_needed(model, count * self.nodes, count * pairs),
             f"{count:,} cascades × {pairs:,} candidate edges at horizon {model.horizon}",
-            "give a shorter list of candidate edges with --candidates",
+            "give a shorter list of candidate edges with `candidates`",
         )
         self.candidates = candidates or Network(labels, *np.triu_indices(self.nodes, 1))
         self.model, self.threads, self.gamma = model, threads, gamma
@@ -115,7 +115,7 @@ class Cascades:
             more = ", and perhaps more" if len(culprits) == NAMED else ""
             raise ImpossibleError(
                 f"the observations are inconsistent in {'; '.join(culprits)}{more}. Correct them, "
-                "or give a --false-rate"
+                "or give a `false_rate`"
             )
 
     def counts(self) -> Counts:

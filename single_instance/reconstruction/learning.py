@@ -7,6 +7,7 @@ import numpy as np
 
 from cavity.errors import InputError, positive, whole
 from cavity.results import masked
+from cavity.status import finished
 from single_instance.convert import as_network, as_observations
 from single_instance.keywords import FIELDS, OtherFields, spelled_out
 from single_instance.model import Model, gives_gamma
@@ -28,7 +29,9 @@ def _starting_model(model: Model) -> tuple[Model, bool]:
     if any(group.period for group in model.disease.mixture):
         if all(group.period for group in model.disease.groups):
             return model, False
-        raise InputError("mu is not learned beside a group's own period; give mu, delta or period")
+        raise InputError(
+            "mu is not learned beside a group's own period; give `mu`, `delta` or `period`"
+        )
     return model.replace(mu=FIRST_MU), True
 
 
@@ -71,19 +74,19 @@ def reconstruct(
     1.0
     """
     if candidates is not None and network is not None:
-        raise InputError("give candidates or a known network, not both")
+        raise InputError("give `candidates` or a known `network`, not both")
     keywords = {**fields, "mu": mu, "gamma": gamma}
     model, learns_mu = _starting_model(Model.of(model, keywords))
     if gives_gamma(model, keywords):
         if not isinstance(model.gamma, numbers.Real) or not 0 < float(model.gamma) < 1:
-            raise InputError("gamma must be one number, strictly between 0 and 1")
+            raise InputError("`gamma` must be one number, strictly between 0 and 1")
         gamma = float(model.gamma)
     rng = np.random.default_rng(whole("seed", seed, 0))
     plan = Plan(
         learns_mu,
         network is None,
         positive("tolerance", tolerance),
-        whole("max-sweeps", max_sweeps, 1),
+        whole("max_sweeps", max_sweeps, 1),
     )
     given = candidates if network is None else network
     pairs, seen = (
@@ -121,7 +124,7 @@ def reconstruct(
         masked(best.mu, known_mu),
         cascades.names,
         best.counts.sources,
-        "converged" if converged else "out_of_sweeps",
+        finished(converged),
         best.sweeps,
         tuple(notes),
         true,

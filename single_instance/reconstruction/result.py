@@ -9,6 +9,7 @@ import numpy as np
 
 from cavity.errors import InputError
 from cavity.results import plain
+from cavity.status import Status
 from cavity.tables import Table, Tabulated
 from single_instance.bp.marginals import SHOWN
 from single_instance.export import contact_table
@@ -41,7 +42,7 @@ class Reconstruction(Tabulated):
     mu: np.ma.MaskedArray
     cascades: list[Hashable]
     source_probabilities: np.ndarray = field(repr=False)
-    status: str
+    status: Status
     sweeps: int
     notes: tuple[str, ...] = ()
     truth: Network | None = None

@@ -18,8 +18,8 @@ BLOCK = 2048  # candidates traced at once, one bit each
 
 def no_source(reason: str) -> ImpossibleError:
     return ImpossibleError(
-        f"there is no possible single source: {reason}. Give --gamma to allow several sources, "
-        "a longer --horizon with --unknown-age, or a --false-rate"
+        f"there is no possible single source: {reason}. Give `gamma` to allow several sources, "
+        "a longer `horizon` with `unknown_age=True`, or a `false_rate`"
     )
 
 

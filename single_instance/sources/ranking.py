@@ -9,6 +9,7 @@ from scipy.special import softmax
 
 from cavity.errors import InputError, one_of
 from cavity.resources import thread_count
+from cavity.status import Status, finished
 from cavity.tables import Table, Tabulated
 from single_instance.bp.inference import Iteration, unconverged_note
 from single_instance.bp.marginals import SHOWN
@@ -37,7 +38,7 @@ class Ranking(Tabulated):
     ranking: list[Hashable]
     scores: np.ndarray
     problem: Problem = field(repr=False)
-    status: str = "converged"
+    status: Status = Status.CONVERGED
     sweeps: int = 0
     infection_time: np.ndarray | None = None
     notes: tuple[str, ...] = ()
@@ -79,16 +80,17 @@ class Ranking(Tabulated):
 def require_single_origin(model: Model, method: str, unknown_age: bool) -> None:
     if model.outside and unknown_age:
         raise InputError(
-            "outside and unknown_age exclude each other: a late source is an infection from outside"
+            "`outside` and `unknown_age` exclude each other: a late source is an infection from "
+            "outside"
         )
     if model.outside and method == "jordan":
-        raise InputError("jordan has no infection from outside; use the method bp or dmp")
+        raise InputError("jordan has no infection from outside; use the `method` bp or dmp")
 
 
 def _unused_notes(model: Model, network: Network, method: str, iteration: Iteration) -> list[str]:
     notes = []
     if method == "jordan":
-        given = [name for name in FIELDS if name in SHAPING and getattr(model, name) is not None]
+        given = [f"`{name}`" for name in SHAPING if getattr(model, name) is not None]
         given += ["the contacts' own lambda"] * (network.lam is not None)
         if given:
             notes.append(
@@ -96,7 +98,9 @@ def _unused_notes(model: Model, network: Network, method: str, iteration: Iterat
                 "model only rules out impossible sources"
             )
     if method != "bp" and iteration != ITERATION:
-        notes.append(f"{method} does not iterate, so it ignores tolerance, max_sweeps and damping")
+        notes.append(
+            f"{method} does not iterate, so it ignores `tolerance`, `max_sweeps` and `damping`"
+        )
     return notes
 
 
@@ -132,7 +136,7 @@ def find_source(
     model, cores = Model.of(model, fields), thread_count(threads)
     single, iteration = not gives_gamma(model, fields), Iteration(tolerance, max_sweeps, damping)
     if one_of("method", method, METHODS) != "bp" and not single:
-        raise InputError(f"{method} finds a single source; gamma is for the method bp")
+        raise InputError(f"{method} finds a single source; `gamma` is for the method bp")
     require_single_origin(model, method, unknown_age)
     network = as_network(contacts)
     problem = Problem(network, observations, model, unknown_age, needs_rates=method != "jordan")
@@ -147,10 +151,10 @@ def find_source(
         )
         nodes = nodes[chances[nodes] > 0]
         scores = chances[nodes] / chances[nodes].sum() if single else chances[nodes].clip(0, 1)
-        extras = {"status": "converged" if end.converged else "out_of_sweeps", "sweeps": end.sweeps}
+        extras = {"status": finished(end.converged), "sweeps": end.sweeps}
         problem.notes += [] if end.converged else [unconverged_note(end)]
         if single and end.converged and sources > 1.5:
-            problem.notes.append(f"BP finds about {sources:.0f} sources; try giving --gamma")
+            problem.notes.append(f"BP finds about {sources:.0f} sources; try giving `gamma`")
     else:
         scores = dmp_log_likelihoods(problem, nodes, method == "dmpr", cores, progress)
         nodes, scores = nodes[np.isfinite(scores)], scores[np.isfinite(scores)]

@@ -85,11 +85,11 @@ def likelihood_surface(
     one_of("the method of a likelihood surface", method, METHODS[:3])
     if gives_gamma(base, fields):
         raise InputError(
-            "the likelihood surface is for a single source; drop gamma, or use infer --learn"
+            "the likelihood surface is for a single source; drop `gamma`, or infer with `learn`"
         )
     if base.delta or base.period:
         raise InputError(
-            "the likelihood surface is over lam and mu, so it excludes delta and period"
+            "the likelihood surface is over lam and mu, so it excludes `delta` and `period`"
         )
     network = as_network(contacts)
     seen = as_observations(observations, network.clock)

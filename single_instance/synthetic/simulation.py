@@ -120,7 +120,7 @@ def simulate(
     Protocol(**protocol).testing(model.horizon, model.disease.states)  # refuses a bad one now
     if gives_gamma(model, fields):
         if sources is not None:
-            raise InputError("give sources or gamma, not both")
+            raise InputError("give `sources` or `gamma`, not both")
         first = np.flatnonzero(rng.random(network.nodes) < per_node("gamma", model.gamma, network))
         outbreak = spread(network, model, first, rng)
     else:
@@ -174,7 +174,7 @@ def simulate_cascades(
     ]
     protocol = {"test": "state", **outbreaks[0].protocol, **(protocol or {})}
     if snapshots is not None and {"test_time", "rounds", "sensors"} & set(protocol):
-        raise InputError("snapshots take the place of test-time, rounds and sensors")
+        raise InputError("`snapshots` take the place of `test_time`, `rounds` and `sensors`")
     rounds: list[Any] = [{}] if snapshots is None else [{"test_time": time} for time in snapshots]
     seen = [
         (c, each.observe(rng, **protocol, **when))

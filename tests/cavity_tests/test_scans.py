@@ -153,7 +153,7 @@ def test_a_result_round_trips_and_replaces_only_itself(stored, tmp_path):
     result, path = stored[1][0], tmp_path / "result.h5"
     result.save(path)
     result.save(path)
-    with pytest.raises(InputError, match="--force"):
+    with pytest.raises(InputError, match="force=True"):
         stored[1][1].save(path)
     assert cavity.load(path) == result
 

@@ -10,7 +10,7 @@ CHAIN, SURE = [("a", "b"), ("b", "c")], {"horizon": 3, "gamma": 0.1, "lam": 1}
 
 def test_a_false_rate_resolves_contradicting_tests_and_is_not_advised_twice():
     tests, sensors = [("a", 0, "I"), ("c", 2, "S")], [("c", 1, "onset"), ("c", 2, "onset")]
-    with pytest.raises(ImpossibleError, match="give a --false-rate"):
+    with pytest.raises(ImpossibleError, match="give a `false_rate`"):
         one.infer(CHAIN, tests, **SURE)
     assert one.infer(CHAIN, tests, false_rate=0.01, **SURE).status == "converged"
     with pytest.raises(ImpossibleError, match=r"'c'; sensors \(onset, never\) are exact"):
@@ -37,12 +37,12 @@ def test_a_smaller_problem_fits_the_memory(monkeypatch):
 def test_more_sweeps_finish_graphs_that_are_settling():
     experiment = Experiment(gamma=0.1, lam=0.2)
     short, longer = (one.average(experiment, 500, graphs=1, seed=1, max_sweeps=n) for n in (6, 60))
-    assert short.notes[-1].endswith("raise --graph-sweeps")
+    assert short.notes[-1].endswith("raise `FiniteSolver.max_sweeps`")
     assert longer.converged
 
 
 def test_stability_takes_learned_values_as_assumed_ones():
     solver, experiment = one.FiniteStability(300, graphs=6), Experiment(gamma=0.1, lam=0.2)
-    with pytest.raises(InputError, match="give learned ones with --assume"):
+    with pytest.raises(InputError, match="give learned ones with `assume`"):
         solver(experiment.replace(learn="lam"), 1, 1)
     assert solver(experiment.replace(assume={"lam": 0.21}), 1, 1).details["stable"] is True

@@ -183,7 +183,7 @@ def test_simulate_keeps_the_tests_that_it_is_given():
 
 def test_what_a_method_cannot_use_is_said():
     seen, fields = [("a", 1, "I")], {"horizon": 2, "lam": 0.5}
-    assert "ignore lam" in one.find_source(PAIR, seen, method="jordan", **fields).notes[0]
+    assert "ignore `lam`" in one.find_source(PAIR, seen, method="jordan", **fields).notes[0]
     assert one.find_source(PAIR, seen, method="jordan", horizon=2).notes == ()
     assert "damping" in one.find_source(PAIR, seen, method="dmp", damping=0.5, **fields).notes[0]
     assert "false_rate" in one.forecast(PAIR, gamma=0.1, false_rate=0.1, **fields).notes[0]

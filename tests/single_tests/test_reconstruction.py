@@ -102,5 +102,5 @@ def test_inconsistent_cascades_are_all_named():
 
 def test_a_problem_that_cannot_fit_is_refused_with_advice():
     seen = [(node, 1, "I", node % 100) for node in range(50_000)]
-    with pytest.raises(InputError, match=r"100 cascades × 1,249,975,000 .* GB .*--candidates"):
+    with pytest.raises(InputError, match=r"100 cascades × 1,249,975,000 .* GB .*`candidates`"):
         one.reconstruct(seen, horizon=5)

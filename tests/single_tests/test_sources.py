@@ -115,7 +115,7 @@ def test_unknown_age_sums_over_the_ages():
 
 def test_several_sources_need_gamma():
     contacts, seen = [("a", "b"), ("x", "y")], [("a", 0, "I"), ("y", 1, "I"), ("x", 1, "S")]
-    with pytest.raises(ImpossibleError, match="--gamma"):
+    with pytest.raises(ImpossibleError, match="`gamma`"):
         one.find_source(contacts, seen, horizon=1, lam=0.5)
     found = one.find_source(contacts, seen, horizon=1, lam=0.5, gamma=0.1)
     assert dict(zip(found.ranking, found.scores, strict=True)) == pytest.approx(
