@@ -121,11 +121,11 @@ def test_the_advice_to_drop_the_damping_or_to_sweep_more_works(hard):
     fields = {**WINDOW, "tolerance": 1e-6}
     damped = one.infer(*hard, damping=0.5, max_sweeps=200, **fields)
     assert (damped.status, damped.log_evidence) == ("out_of_sweeps", None)
-    assert damped.notes[-1].endswith("--damping turns acceleration off, so try without it")
+    assert damped.notes[-1].endswith("`damping` turns acceleration off, so try without it")
     found = one.infer(*hard, max_sweeps=200, **fields)
     assert found.status == "converged"
     cut_short = one.infer(*hard, max_sweeps=found.sweeps - 5, **fields)
-    assert cut_short.notes[-1].endswith("raise --max-sweeps")
+    assert cut_short.notes[-1].endswith("raise `max_sweeps`")
 
 
 def test_the_source_is_found_on_a_dense_graph():
