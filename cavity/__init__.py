@@ -1,18 +1,21 @@
 """What both solvers share: experiments, results, scans, storage and plots."""
 
 from cavity.comparison import Comparison, compare
+from cavity.config import read_config
 from cavity.errors import ImpossibleError, InputError
+from cavity.estimates import Estimate
+from cavity.loading import load
 from cavity.model.degrees import DegreeLaw
 from cavity.model.experiment import Experiment
 from cavity.model.prior import prior_curve
 from cavity.plots import plot
-from cavity.results import Estimate, Result
+from cavity.report import Report
+from cavity.results import Result
 from cavity.scans.grid import Scan
 from cavity.scans.runner import scan
-from cavity.stability import find_threshold
+from cavity.stability import Threshold, find_threshold
 from cavity.status import Status
-from cavity.stored.config import read_config
-from cavity.stored.loading import load
+from cavity.tables import Table
 from cavity.version import __version__
 
 __all__ = [
@@ -22,9 +25,12 @@ __all__ = [
     "Experiment",
     "ImpossibleError",
     "InputError",
+    "Report",
     "Result",
     "Scan",
     "Status",
+    "Table",
+    "Threshold",
     "__version__",
     "compare",
     "find_threshold",

@@ -3,18 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from cavity.errors import InputError
+from cavity.estimates import Estimate, masked, plain
 from cavity.model.experiment import Experiment
-from cavity.results import Estimate, Result, masked, plain
+from cavity.report import Report
+from cavity.results import Result
 from cavity.scans.axes import EnsembleSolver, Vary
 from cavity.scans.grid import Scan
 from cavity.scans.runner import scan
 from cavity.status import Status, overall
-from cavity.tables import Table, Tabulated
+from cavity.stored.storage import Contents
+from cavity.tables import Table
 
 NAME, AXIS = "comparison", "member"
 
@@ -48,56 +51,68 @@ def in_errors(one: Estimate, other: Estimate) -> Any:
     )
 
 
-def _all_estimates(result: Result) -> dict[str, Estimate]:
-    return {
-        **result.estimates,
-        **{f"learned.{name}": each for name, each in result.learned.items()},
-    }
-
-
 def differences(finite: Result, limit: Result) -> dict[str, Any]:
-    ours, theirs = _all_estimates(finite), _all_estimates(limit)
-    return {name: in_errors(each, theirs[name]) for name, each in ours.items() if name in theirs}
+    return {name: in_errors(finite[name], limit[name]) for name in finite if name in limit}
 
 
 @dataclass(frozen=True, repr=False)
-class Comparison(Tabulated):
-    """`limit` and `finite` are the results at the first point; `at(k)` gives those of another."""
+class Comparison(Report):
+    """One experiment in the limit and on finite graphs, as `cavity.compare` returns it.
+
+    scan: all its results, with a last axis "member" for the limit and then each size.
+
+    >>> import popdyn, single_instance
+    >>> limit = popdyn.Solver(population=100, sweeps=3)
+    >>> finite = [single_instance.FiniteSolver(50, graphs=2)]
+    >>> found = compare(Experiment(gamma=0.1, lam=0.2), limit, finite)
+    >>> found.limit["mmse"].axes, found.finite[0].details["graphs"]
+    (('time',), 2)
+    """
+
+    kind: ClassVar[str] = Scan.kind
 
     scan: Scan
 
     @property
     def sizes(self) -> list[int]:
+        """The number of nodes of each finite member."""
         return [each["nodes"] for each in self.scan.solver["members"][1:]]
 
     @property
     def axes(self) -> dict[str, list[float]]:
+        """The values of each varied parameter; empty if there is one point."""
         return {name: values for name, values in self.scan.axes.items() if name != AXIS}
 
     def __len__(self) -> int:
         return len(self.scan) // self.scan.shape[-1]
 
     def at(self, point: int) -> tuple[Result, list[Result]]:
+        """The limit's result and the finite ones at a point, counted in row-major order."""
         members = self.scan.shape[-1]
         limit, *finite = (self.scan[point * members + member] for member in range(members))
         return limit, finite
 
     @property
     def limit(self) -> Result:
+        """The result on an infinite graph, at the first point."""
         return self.at(0)[0]
 
     @property
     def finite(self) -> list[Result]:
+        """The result for each of `sizes`, at the first point."""
         return self.at(0)[1]
 
     @property
     def status(self) -> Status:
+        """That of the first member that did not converge."""
         return overall(self.scan.status.flat)
 
     @property
     def notes(self) -> list[str]:
+        """The notes of every member, each under its name."""
         names = ["the limit", *(f"{size:,} nodes" for size in self.sizes)] * len(self)
-        return [
+        unfinished = [f"not every member has run ({self.scan.tally()})"]
+        return unfinished * (Status.PENDING in self.scan.status) + [
             f"{name} ({each.status}): {note}"
             for name, each in zip(names, self.scan, strict=True)
             for note in each.notes
@@ -120,17 +135,17 @@ class Comparison(Tabulated):
         return {"parameters": self._parameters(point), "limit": limit.to_dict(), "finite": sized}
 
     def to_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
         points = [self._point_dict(point) for point in range(len(self))]
         return {
             "status": self.status,
             "seed": self.scan.seed,
+            "notes": self.notes,
             **({"points": points} if self.axes else points[0]),
         }
 
     def _point_table(self, point: int) -> Table:
         limit, finite = self.at(point)
-        columns = [_all_estimates(each) for each in (limit, *finite)]
+        columns = [limit, *finite]
         shown: list[tuple[str, int | None]] = [
             ("mmse", t) for t in range(limit.experiment.horizon + 1)
         ]
@@ -160,13 +175,21 @@ class Comparison(Tabulated):
         return self.scan.flat_table()
 
     def to_xarray(self) -> Any:
+        """A Dataset with NAME and NAME_error, along the axis "member" too."""
         return self.scan.to_xarray()
 
     def command(self) -> str:
+        """The command line that computes this comparison again."""
         return self.scan.command()
 
-    def save(self, path: str | Path, force: bool = False) -> None:
-        self.scan.save(path, force)
+    def to_contents(self) -> Contents:
+        return self.scan.to_contents()
+
+    @classmethod
+    def from_contents(cls, contents: Contents) -> Self:
+        if contents.header["solver"]["name"] != NAME:
+            raise InputError("the file holds a stored scan, not a comparison")
+        return cls(Scan.from_contents(contents))
 
 
 def compare(
@@ -174,13 +197,44 @@ def compare(
     limit: EnsembleSolver,
     finite: Sequence[EnsembleSolver],
     vary: Vary | None = None,
-    **running: Any,
+    *,
+    out: str | Path | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    client: Any = None,
+    force: bool = False,
+    progress: bool = False,
 ) -> Comparison:
-    """Solve an experiment with a `popdyn.Solver` and with some `single_instance.FiniteSolver`s.
+    """Solve an experiment in the limit and on finite graphs.
 
-    `vary` repeats that along axes; it and the other arguments are those of `scan`.
+    limit: a `popdyn.Solver`.
+    finite: a `single_instance.FiniteSolver` for each size.
+    vary: axes along which to repeat that.
+    out, seed, threads, client, force, progress: as for `cavity.scan`.
+
+    Returns a `Comparison`.
+
+    >>> import popdyn, single_instance
+    >>> limit = popdyn.Solver(population=100, sweeps=3)
+    >>> finite = [single_instance.FiniteSolver(50, graphs=2)]
+    >>> found = compare(Experiment(gamma=0.1, lam=0.2), limit, finite)
+    >>> found.sizes
+    [50]
     """
     if not finite:
         raise InputError("a comparison needs at least one finite size")
     axes: Vary = {**(vary or {}), AXIS: range(1 + len(finite))}
-    return Comparison(scan(experiment, axes, Alternatives((limit, *finite)), **running))
+    solver = Alternatives((limit, *finite))
+    return Comparison(
+        scan(
+            experiment,
+            axes,
+            solver,
+            out=out,
+            seed=seed,
+            threads=threads,
+            client=client,
+            force=force,
+            progress=progress,
+        )
+    )

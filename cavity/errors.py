@@ -11,7 +11,12 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """The input cannot be used; the message names the cause."""
+    """The input cannot be used; the message names the cause.
+
+    >>> probability("lam", 2)
+    Traceback (most recent call last):
+    cavity.errors.ArgumentError: lam must be a probability in [0, 1], not 2
+    """
 
 
 class ArgumentError(InputError):
@@ -26,7 +31,14 @@ class ArgumentError(InputError):
 
 
 class ImpossibleError(InputError):
-    """The assumed model gives the observations probability zero."""
+    """The assumed model gives the observations probability zero.
+
+    >>> from single_instance import infer
+    >>> infer([("a", "b")], [("a", 0, "I"), ("a", 1, "S")], horizon=1, gamma=0.1, lam=0.5)
+    ... # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    single_instance.bp.propagation.ContradictionError: the observations contradict each other...
+    """
 
 
 def probability(name: str, value: Any) -> float:

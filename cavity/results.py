@@ -1,82 +1,42 @@
 """The one result type of every ensemble solver."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from cavity.columns import Columns
+from cavity.estimates import UNDEFINED, Estimate, masked, plain
 from cavity.model.experiment import Experiment
+from cavity.report import Report
 from cavity.status import Status, as_status
 from cavity.stored import provenance
-from cavity.tables import Table, Tabulated
+from cavity.stored.storage import Contents
+from cavity.tables import Table
 
-# What lies under the mask of an undefined entry: netCDF's fill value, which nobody takes for data.
-UNDEFINED = 9.969209968386869e36
+__all__ = ["UNDEFINED", "VERDICTS", "Estimate", "Result", "masked", "plain"]
+
 VERDICTS = {True: "stable", False: "unstable", None: "undecided"}
 
 
-def masked(values: Any, defined: Any = True) -> np.ma.MaskedArray:
-    data = np.where(defined, np.ma.filled(values, UNDEFINED), UNDEFINED).astype(float)
-    return np.ma.MaskedArray(data, mask=data == UNDEFINED, fill_value=UNDEFINED)
-
-
-def plain(values: Any) -> Any:
-    """Nested lists or a number, with None for what is undefined."""
-    return None if values is None else np.ma.asarray(values).tolist()
-
-
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    """A value and its error bar; two error bars cover the truth 95% of the time.
-
-    Scalars are floats, or None when undefined. The rest are masked arrays along `axes`.
-    """
-
-    value: Any
-    error: Any
-    axes: tuple[str, ...] = ()
-
-    @classmethod
-    def of(
-        cls, value: Any, error: Any, axes: tuple[str, ...] = (), defined: Any = True
-    ) -> "Estimate":
-        value, error = masked(value, defined), masked(error, defined)
-        return cls(value, error, axes) if axes else cls(plain(value), plain(error))
-
-    def to_dict(self) -> dict[str, Any]:
-        return {"value": plain(self.value), "error": plain(self.error)}
-
-    def __getitem__(self, index: Any) -> "Estimate":
-        value = self.value[index]
-        return Estimate.of(value, self.error[index], self.axes[len(self.axes) - np.ndim(value) :])
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Estimate) and self.to_dict() == other.to_dict()
-
-    def __str__(self) -> str:
-        if self.axes:
-            return "[" + ", ".join(str(self[i]) for i in range(len(self.value))) + "]"
-        if self.value is None:
-            return "undefined"
-        if self.error is None:
-            return f"{self.value:.4g} ± unknown"
-        size = max(abs(self.value), self.error)
-        # Small numbers share one exponent, so that their digits line up.
-        exponent = int(np.floor(np.log10(size))) if 0 < size < 1e-4 else 0
-        value, error = self.value / 10.0**exponent, self.error / 10.0**exponent
-        digits = int(np.clip(1 - np.floor(np.log10(error if error > 1e-11 else 1e-4)), 0, 12))
-        power = f"e{exponent:03d}" if exponent else ""
-        return f"{value:z.{digits}f}{power} ± {error:.{digits}f}{power}"
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Tabulated):
+class Result(Report):
     """What a solver found for one experiment. `result["mmse"]` is an Estimate.
 
-    Trust the numbers only if `status` is "converged"; `notes` say what went wrong otherwise.
-    `path` holds the learned parameters at each sweep, and `details` plain facts about the run.
+    solver, seed, sweeps: the solver's settings, and how long it ran.
+    status: trust the numbers only if it is "converged"; `notes` say what went wrong otherwise.
+    estimates: by name, as docs/estimates.md defines them. Most are [time], for times 0..T.
+    learned, path: the learned parameters, and their values [sweep].
+    details: plain facts about the run, such as "stable".
+
+    >>> import popdyn
+    >>> result = popdyn.solve(Experiment(gamma=0.1, lam=0.2), population=100, sweeps=3)
+    >>> result.status, "mmse" in result, result["mmse"].axes
+    ('out_of_sweeps', True, ('time',))
     """
+
+    kind: ClassVar[str] = "result"
 
     experiment: Experiment
     solver: dict[str, Any]
@@ -93,19 +53,25 @@ class Result(Tabulated):
         self.__dict__.update(status=as_status(self.status))
 
     @property
-    def converged(self) -> bool:
-        return self.status == Status.CONVERGED
+    def quantities(self) -> list[str]:
+        """Estimates by their names, and learned parameters as "learned.gamma"."""
+        return [*self.estimates, *(f"learned.{name}" for name in self.learned)]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.quantities)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.quantities
 
     def __getitem__(self, name: str) -> Estimate:
-        if name not in self.estimates:
-            raise KeyError(f"no estimate {name!r}; there are: {', '.join(self.estimates)}")
-        return self.estimates[name]
+        if name not in self:
+            raise KeyError(f"no estimate {name!r}; there are: {', '.join(self)}")
+        return self.estimates.get(name) or self.learned[name.removeprefix("learned.")]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Result) and self.to_dict() == other.to_dict()
 
     def to_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
         return {
             "status": self.status,
             "sweeps": self.sweeps,
@@ -119,22 +85,26 @@ class Result(Tabulated):
             "solver": self.solver,
         }
 
-    def save(self, path: str | Path, force: bool = False) -> None:
-        """Write HDF5. A different file at `path` is replaced only with `force`."""
-        from cavity.scans.grid import Scan
+    def _as_columns(self) -> Columns:
+        columns = Columns(self.experiment, self.solver, {}, self.seed)
+        columns.put(0, vars(self))
+        return columns
 
-        Scan.of(self).save(path, force)
+    def to_contents(self) -> Contents:
+        return self._as_columns().to_contents()
+
+    @classmethod
+    def from_contents(cls, contents: Contents) -> Self:
+        columns = Columns.from_contents(contents)
+        return cls(**columns.fields(0, columns.experiment))
 
     def flat_table(self) -> Table:
         """One row for each time, with every estimate and its error."""
-        from cavity.scans.grid import Scan
-
-        return Scan.of(self).flat_table()
+        return self._as_columns().flat_table()
 
     def to_xarray(self) -> Any:
-        from cavity.scans.grid import Scan
-
-        return Scan.of(self).to_xarray()
+        """A Dataset with NAME and NAME_error. Undefined entries are xarray's missing values."""
+        return self._as_columns().to_xarray()
 
     def command(self) -> str:
         """The command line that computes this result again."""

@@ -11,6 +11,8 @@ from typing import Any
 
 from cavity.errors import InputError
 
+# These HTML classes keep notebooks from reading dollar signs in labels as mathematics.
+NO_MATH = "tex2jax_ignore mathjax_ignore"
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]|[#%]")  # and what reads as a comment
 _SAFE_NUMBER = re.compile(r"0|[1-9][0-9]{0,10}")
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
@@ -44,6 +46,14 @@ def _shown(cell: Any) -> str:
 
 @dataclass(frozen=True)
 class Table:
+    """Rows of cells under a header. It prints aligned, with "undefined" for None.
+
+    >>> print(Table(["node", "p"], [["a", 0.5], ["b", None]]))
+    node  p
+    a     0.5
+    b     undefined
+    """
+
     header: Sequence[str]
     rows: Iterable[Sequence[Any]]
     title: str = ""
@@ -55,6 +65,8 @@ class Table:
         return "\n".join([self.title, *body]).strip("\n")
 
     def to_html(self) -> str:
+        """For a notebook."""
+
         def row(cells: Sequence[Any], tag: str) -> str:
             return (
                 "<tr>"
@@ -64,8 +76,7 @@ class Table:
 
         body = row(self.header, "th") + "".join(row(cells, "td") for cells in self.rows)
         caption = f"<caption>{html.escape(self.title)}</caption>"
-        # The classes keep notebooks from reading dollar signs in labels as mathematics.
-        return f'<table class="tex2jax_ignore mathjax_ignore">{caption}{body}</table>'
+        return f'<table class="{NO_MATH}">{caption}{body}</table>'
 
     def to_csv(self) -> str:
         """Undefined cells are empty, and text stays text in a spreadsheet."""
@@ -85,30 +96,3 @@ def xarray_module() -> Any:
     except ImportError:
         raise InputError('this export needs xarray: pip install ".[export]"') from None
     return xarray
-
-
-class Tabulated:
-    """A result that prints as tables, shows as tables in a notebook, and exports to pandas."""
-
-    def tables(self) -> list[Table]:
-        """A summary, for reading."""
-        raise NotImplementedError
-
-    def flat_table(self) -> Table:
-        """The numbers in full, for other programs."""
-        raise NotImplementedError
-
-    def to_pandas(self) -> Any:
-        """`flat_table` as a DataFrame, with pandas.NA for what is undefined."""
-        import pandas
-
-        table = self.flat_table()
-        frame = pandas.DataFrame(list(table.rows), columns=list(table.header))
-        return frame.astype({name: "Float64" for name in frame if frame[name].isna().any()})
-
-    def __repr__(self) -> str:
-        return "\n\n".join(map(str, self.tables()))
-
-    def _repr_html_(self) -> str:
-        notes = "".join(f"<p>{html.escape(note)}</p>" for note in getattr(self, "notes", ()))
-        return "".join(table.to_html() for table in self.tables()) + notes

@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from cavity import InputError
+from cavity.config import read_options
 from cavity.model.experiment import canonical
-from cavity.stored.config import read_options
 from cavity.stored.provenance import arguments
 
 

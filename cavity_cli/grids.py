@@ -54,7 +54,7 @@ def finite_settings(options: dict[str, Any]) -> dict[str, Any]:
     return {("max_sweeps" if name == "graph_sweeps" else name): v for name, v in settings.items()}
 
 
-def _finite_solver(nodes: float, options: dict[str, Any], network: Any = None) -> Any:
+def _finite_solver(nodes: Any, options: dict[str, Any], network: Any = None) -> Any:
     from single_instance import FiniteSolver
 
     return FiniteSolver(nodes, network=network, **finite_settings(options))

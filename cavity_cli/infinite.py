@@ -57,10 +57,8 @@ def solve(**options: Any) -> None:
 
     out, keep, resume, force = (options[k] for k in ("out", "save_population", "resume", "force"))
     replaces_itself = bool(keep and resume and keep.resolve() == resume.resolve())
-    if keep or resume:
-        shared.refuse(options, ["stability"], "on a saved population")
-        if options["init"] == "both":
-            raise InputError("--init both runs two populations, and only one can be saved")
+    if (keep or resume) and options["init"] == "both":
+        raise InputError("--init both runs two populations, and only one can be saved")
     if keep:
         check_writable(keep)
         if keep.exists() and not (force or replaces_itself):

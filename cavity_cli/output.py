@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from cavity import Scan
+from cavity import Report
 from cavity.status import Status, labelled
 from cavity_cli.wording import notes_with_flags, with_flags
 
@@ -16,17 +16,10 @@ def warn(notes: Iterable[str], status: str = Status.CONVERGED) -> None:
         click.echo(labelled(with_flags(note), status), err=True)
 
 
-def show(found: Any, as_json: bool, more_json: dict[str, Any] | None = None) -> None:
+def show(found: Report, as_json: bool, more_json: dict[str, Any] | None = None) -> None:
     if as_json:
-        click.echo(
-            json.dumps(notes_with_flags({**found.to_dict(), **(more_json or {})}), allow_nan=False)
-        )
+        everything = {**found.to_dict(), **(more_json or {})}
+        click.echo(json.dumps(notes_with_flags(everything), allow_nan=False))
     else:
-        click.echo(str(found))
-    if isinstance(found, Scan):
-        if (found.status != Status.CONVERGED).any():
-            click.echo(f"Warning: not every point converged ({found.tally()})", err=True)
-        for index in (found.status.ravel() == Status.FAILED).nonzero()[0][:1]:
-            warn(found[int(index)].notes, f"point {index} failed")
-    else:
-        warn(found.notes, found.status)
+        click.echo("\n\n".join(map(str, found.tables())))
+    warn(found.notes, found.overall_status)

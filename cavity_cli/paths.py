@@ -6,9 +6,9 @@ from typing import Any
 
 from cavity import InputError
 from cavity.errors import one_of
-from cavity.stored.files import check_writable
+from cavity.stored.files import FIGURES, check_writable
 
-FIGURES = (".png", ".pdf", ".svg")
+STORED = (".h5", ".hdf5")
 OUTPUTS = ("out", "plot", "surface", "transmissions", "mu_out", "save_population")
 
 
@@ -20,7 +20,13 @@ def check_distinct(options: Mapping[str, Any]) -> None:
             if isinstance(path, Path):
                 pair = {roles.setdefault(path.resolve(), name), name}
                 if len(pair) == 2 and pair & set(OUTPUTS) and pair != {"resume", "save_population"}:
-                    raise InputError(f"{' and '.join(sorted(pair))} name the same file, {path}")
+                    raise InputError(
+                        f"{' and '.join(map(_spelled, sorted(pair)))} name the same file, {path}"
+                    )
+
+
+def _spelled(name: str) -> str:
+    return name.upper() if name in ("contacts", "observations", "file") else f"`{name}`"
 
 
 def check_stored(path: Path | None) -> None:
@@ -30,9 +36,9 @@ def check_stored(path: Path | None) -> None:
         )
 
 
-def check_figure(path: Path | None) -> None:
+def check_output(path: Path | None, *endings: str) -> None:
     if path is not None:
-        one_of(f"the ending of {path}", path.suffix.lower(), FIGURES)
+        one_of(f"the ending of {path}", path.suffix.lower(), endings)
         check_writable(path)
 
 
@@ -40,7 +46,5 @@ def settle_outputs(options: dict[str, Any], *endings: str) -> None:
     """Check --out and --plot before the run. An --out that names a figure stands for --plot."""
     if options["out"] and options["out"].suffix.lower() in FIGURES and not options["plot"]:
         options["plot"], options["out"] = options["out"], None
-    check_figure(options["plot"])
-    if options["out"]:
-        one_of(f"the ending of {options['out']}", options["out"].suffix.lower(), endings)
-        check_writable(options["out"])
+    check_output(options["plot"], *FIGURES)
+    check_output(options["out"], *endings)

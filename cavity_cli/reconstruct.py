@@ -11,7 +11,7 @@ from cavity_cli import one_graph
 from cavity_cli import options as shared
 from cavity_cli.model_options import OBSERVING, SPREADING
 from cavity_cli.output import show
-from cavity_cli.paths import settle_outputs
+from cavity_cli.paths import STORED, settle_outputs
 from cavity_cli.reading import load_network, load_observations
 
 SETTINGS = {
@@ -51,7 +51,7 @@ SETTINGS = {
 )
 @click.option("--plot", type=shared.PATH, help="Draw the network: .png, .pdf or .svg.")
 @click.option("--mu-out", type=shared.PATH, help="Write each node's mu as CSV, for `infer --mu`.")
-@shared.out("Write the edges as CSV, which `infer` reads; or a figure, as --plot.")
+@shared.out("The edges as .csv, which `infer` reads; everything as .h5; or a figure, as --plot.")
 @shared.stack(shared.threads, shared.progress, shared.as_json)
 def reconstruct(observations: Path, **options: Any) -> None:
     """Learn a hidden network from snapshots of many cascades.
@@ -65,14 +65,14 @@ def reconstruct(observations: Path, **options: Any) -> None:
     """
     import single_instance
 
-    settle_outputs(options, ".csv")
+    settle_outputs(options, ".csv", *STORED)
     if options["mu_out"]:
         check_writable(options["mu_out"])
     if not options["network"]:
         shared.refuse(options, ("debias", "seed"), "without --network")
     reading = {"step": None, "start": None, "directed": None, **options}
     paths = shared.given(options, ("candidates", "network", "truth"))
-    networks = {name: load_network(path, reading) for name, path in paths.items()}
+    networks: dict[str, Any] = {name: load_network(path, reading) for name, path in paths.items()}
     if not networks:
         shared.refuse(options, ["columns"], "without a network file")
     found = single_instance.reconstruct(
@@ -81,8 +81,9 @@ def reconstruct(observations: Path, **options: Any) -> None:
         **one_graph.model_fields(options, *SETTINGS, "debias", "seed", "threads", "progress"),
     )
     show(found, options["as_json"])
-    for path, table in ((options["out"], found.flat_table), (options["mu_out"], found.mu_table)):
-        if path:
-            write_file(path, table().to_csv().encode(), options["force"])
+    if options["out"]:
+        found.save(options["out"], options["force"])
+    if options["mu_out"]:
+        write_file(options["mu_out"], found.mu_table().to_csv().encode(), options["force"])
     if options["plot"]:
         cavity.plot(found, out=options["plot"], force=options["force"])

@@ -11,11 +11,13 @@ from typing import Any
 import click
 
 import cavity
+from cavity.config import normalised
 from cavity.errors import one_of
-from cavity.stored.config import normalised
 from cavity.stored.provenance import arguments
+from cavity_cli import grids, infinite, trust
 from cavity_cli import options as shared
 
+COMMANDS = {each.name: each for each in (infinite.solve, grids.scan, grids.compare, trust.diagnose)}
 QUICK_POINTS, QUICK_CURVE_POINTS = 5, 7
 QUICK_POPULATION = {"population": 3000, "precision": 0.008, "max_sweeps": 260}
 QUICK: dict[str, dict[str, Any]] = {
@@ -55,8 +57,6 @@ def reproduce(
     name: str, folder: str | Path = "figures", full: bool = False, *extra: str
 ) -> list[Path]:
     """Compute a figure's parts, and return their PNG files. `extra` are more options for each."""
-    from cavity_cli.main import cavity as group
-
     parts, size = declarations(), "full" if full else "quick"
     pictures = []
     for part, declared in parts[one_of("the figure", name, parts)].items():
@@ -65,7 +65,7 @@ def reproduce(
         command, *words = command_line(declared, full, data)
         click.echo(shlex.join(["cavity", command, *words]), err=True)
         with contextlib.redirect_stdout(io.StringIO()):
-            group.commands[command].main([*words, *extra], standalone_mode=False)
+            COMMANDS[command].main([*words, *extra], standalone_mode=False)
         drawn = declared["plot"]
         cavity.plot(
             cavity.load(data),

@@ -6,12 +6,11 @@ from typing import Any
 import click
 
 import cavity
-from cavity.stored.files import write_file
 from cavity_cli import one_graph
 from cavity_cli import options as shared
 from cavity_cli.model_options import OBSERVING, SPREADING
 from cavity_cli.output import show, warn
-from cavity_cli.paths import check_figure, settle_outputs
+from cavity_cli.paths import FIGURES, STORED, check_output, settle_outputs
 from cavity_cli.reading import load_network, load_observations, reading_options
 
 ITERATION = {
@@ -42,12 +41,12 @@ ITERATION = {
 @click.option(
     "--surface",
     type=shared.PATH,
-    help="Draw the likelihood over λ and μ. Without --lam, rank at its maximum.",
+    help="Draw or store the likelihood over λ and μ. Without --lam, rank at its maximum.",
 )
 @click.option(
     "--grid", metavar="RANGE", help="The values of λ and of μ there.  [default: 0.05:0.95:10]"
 )
-@shared.out("Write the whole ranking as CSV; or a figure, as --plot.")
+@shared.out("Write the whole ranking as .csv or .h5; or a figure, as --plot.")
 @shared.stack(shared.threads, shared.progress, shared.as_json)
 def source(contacts: Path, observations: Path, **options: Any) -> None:
     """Rank the possible sources of an outbreak.
@@ -59,8 +58,8 @@ def source(contacts: Path, observations: Path, **options: Any) -> None:
     """
     import single_instance
 
-    settle_outputs(options, ".csv")
-    check_figure(options["surface"])
+    settle_outputs(options, ".csv", *STORED)
+    check_output(options["surface"], *FIGURES, ".csv", *STORED)
     if options["method"] != "bp":
         shared.refuse(options, ITERATION, f"with --method {options['method']}")
     network = load_network(contacts, options)
@@ -73,7 +72,10 @@ def source(contacts: Path, observations: Path, **options: Any) -> None:
         others = {name: value for name, value in fields.items() if name not in ("lam", "mu")}
         grid = dict.fromkeys(("lam", "mu") if options["grid"] else (), options["grid"])
         surface = single_instance.likelihood_surface(network, seen, **others, **grid)
-        cavity.plot(surface, out=options["surface"], force=options["force"])
+        if options["surface"].suffix.lower() in FIGURES:
+            cavity.plot(surface, out=options["surface"], force=options["force"])
+        else:
+            surface.save(options["surface"], options["force"])
         best, extra = surface.maximum, {"surface": surface.to_dict()}
         warn([f"the likelihood is largest at lam={best['lam']:g}, mu={best['mu']:g}"])
         fields = fields if "lam" in fields else {"lam": best["lam"], "mu": best["mu"], **fields}
@@ -81,8 +83,10 @@ def source(contacts: Path, observations: Path, **options: Any) -> None:
     else:
         shared.refuse(options, ["grid"], "without --surface")
     found = single_instance.find_source(network, seen, **fields, **shared.given(options, ITERATION))
+    if options["surface"]:
+        warn([note for note in surface.notes if note not in found.notes], surface.status)
     if options["out"]:
-        write_file(options["out"], found.flat_table().to_csv().encode(), options["force"])
+        found.save(options["out"], options["force"])
     if options["plot"]:
         cavity.plot(found, out=options["plot"], force=options["force"])
     show(found, options["as_json"], extra)

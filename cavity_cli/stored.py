@@ -1,34 +1,24 @@
 """Commands that read a stored result."""
 
 from pathlib import Path
-from typing import Any
 
 import click
 
 import cavity
 from cavity import InputError
-from cavity.stored import storage
 from cavity_cli import options as shared
 from cavity_cli import output
-
-
-def _load(file: Path) -> Any:
-    if storage.read(file).kind == "marginals":
-        from single_instance import Marginals
-
-        return Marginals.load(file)
-    return cavity.load(file)
 
 
 @click.command()
 @click.argument("file", type=shared.PATH)
 @shared.as_json
-@click.option("--csv", "as_csv", is_flag=True, help="Print a row for each point and time.")
+@click.option("--csv", "as_csv", is_flag=True, help="Print all its numbers as CSV.")
 @click.option(
     "--command", "as_command", is_flag=True, help="Print the command that regenerates it."
 )
 def show(file: Path, as_json: bool, as_csv: bool, as_command: bool) -> None:
-    """Print a stored result or scan.
+    """Print any stored result.
 
     \b
     Example:
@@ -36,14 +26,16 @@ def show(file: Path, as_json: bool, as_csv: bool, as_command: bool) -> None:
     """
     if as_json + as_csv + as_command > 1:
         raise InputError("choose one of --json, --csv and --command")
+    found = cavity.load(file)
     if as_command:
-        if not hasattr(found := _load(file), "command"):
+        if not hasattr(found, "command"):
             raise InputError(f"{file} was computed from a network's files, which it does not hold")
         click.echo(found.command())
     elif as_csv:
-        click.echo(_load(file).flat_table().to_csv(), nl=False)
+        click.echo(found.flat_table().to_csv(), nl=False)
+        output.warn(found.notes, found.overall_status)
     else:
-        output.show(_load(file), as_json)
+        output.show(found, as_json)
 
 
 @click.command()
@@ -59,10 +51,10 @@ def show(file: Path, as_json: bool, as_csv: bool, as_command: bool) -> None:
 def plot(
     file: Path, quantity: tuple[str], time: tuple[int], at: tuple[str], out: Path, force: bool
 ) -> None:
-    """Draw a stored result or scan.
+    """Draw any stored result.
 
     \b
     Example:
       cavity plot scan.h5 --quantity mmse --quantity free_energy --out scan.png
     """
-    cavity.plot(_load(file), quantity, time, shared.numbers("--at", at), out=out, force=force)
+    cavity.plot(cavity.load(file), quantity, time, shared.numbers("--at", at), out=out, force=force)

@@ -12,6 +12,7 @@ from cavity.errors import ArgumentError, InputError
 FLAGS = {
     "FiniteSolver.max_sweeps": "--graph-sweeps",
     "client": "--scheduler",
+    "count": "--cascades",
     "quantities": "--quantity",
     "sources": "--source",
     "times": "--time",

@@ -28,6 +28,10 @@ def expand(population: Population, index: int, s_ij: int, s_ji: int) -> np.ndarr
 
     s_ij and s_ji are the planted delays to and from the receiver j. Each τ_j has its own
     normalisation. At t_j = T+1 both c hold the weight of c=1, the only one that is read.
+
+    >>> from cavity import Experiment
+    >>> expand(Population(Experiment(gamma=0.1, lam=0.2, horizon=4), 100), 0, 1, 2).shape
+    (3, 6, 2, 6)
     """
     if not isinstance(population.law, Geometric) or population.experiment.recovers:
         raise InputError("the dense message μ′ is defined for SI only")

@@ -52,7 +52,13 @@ def _widened(estimate: Estimate, systematic: float) -> Estimate:
 
 @dataclass(frozen=True)
 class StabilitySolver:
-    """The settings of `stability`. A scan or `cavity.find_threshold` takes it."""
+    """The settings of `stability`, for `cavity.scan` and `cavity.find_threshold`.
+
+    population, sweeps: as for `stability`.
+
+    >>> StabilitySolver(population=5000).describe()
+    {'name': 'stability', 'population': 5000, 'sweeps': 300}
+    """
 
     name: ClassVar[str] = "stability"
 
@@ -66,15 +72,18 @@ class StabilitySolver:
         )
 
     def describe(self) -> dict[str, Any]:
+        """Its name and settings as plain values, which a result keeps."""
         return {"name": self.name, **dataclasses.asdict(self)}
 
     def memory(self, experiment: Experiment) -> float:
+        """The most bytes that a run can take. It refuses what these settings cannot solve."""
         require_fixed_parameters(experiment)
         return 4 * bytes_needed(experiment, self.population, 1)
 
     def __call__(
         self, experiment: Experiment, seed: int | None, threads: int | None, progress: bool = False
     ) -> Result:
+        """Solve one experiment. With None, the seed is drawn, or the threads are all cores."""
         require_memory(self.memory(experiment), "this stability run", "use a smaller population")
         base = PooledPopulation(experiment, self.population, seed=seed, threads=threads)
         judge, series = Judge(experiment, HELD_WITHIN, pooled=True), []
@@ -149,15 +158,25 @@ def stability(
     seed: int | None = None,
     threads: int | None = None,
     progress: bool = False,
-    **settings: Any,
+    population: int = StabilitySolver.population,
+    sweeps: int = StabilitySolver.sweeps,
 ) -> Result:
-    """`details["stable"]` is True, False, or None when undecided. Settings: population, sweeps.
+    """Whether a small perturbation of the fixed point grows, on an infinite graph.
 
+    seed, threads, progress: as for `solve`.
+    population: the number of messages.
+    sweeps: how long the perturbation is followed: at least 120, and at least 10 T.
+
+    Returns a `cavity.Result`, whose `details["stable"]` is True, False, or None when undecided.
     `growth_rate` is the larger of `collective_growth_rate`, for a change of the mean message, and
     `incoherent_growth_rate`, for changes of random sign. The latter being positive would signal
     replica symmetry breaking.
+
+    >>> experiment = Experiment(gamma=0.1, lam=0.2, dilution=0.5)
+    >>> stability(experiment, population=300, sweeps=120, seed=1).details["stable"]
+    True
     """
-    return StabilitySolver(**settings)(experiment, seed, threads, progress)
+    return StabilitySolver(population, sweeps)(experiment, seed, threads, progress)
 
 
 def with_stability(result: Result, judged: Result) -> Result:

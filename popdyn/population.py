@@ -57,6 +57,14 @@ class Population:
 
     `init="prior"` starts from the fixed point without observations, and `init="planted"` from the
     one with every time observed. One seed gives the same numbers on any number of threads.
+
+    size: the number of messages.
+    seed, threads: as for `solve`.
+
+    >>> population = Population(Experiment(gamma=0.1, lam=0.2), 100, seed=1)
+    >>> population.sweep()
+    >>> population.sweeps, population.measure().shape[1]
+    (1, 10)
     """
 
     _receiver: np.ndarray | None = None

@@ -37,7 +37,15 @@ LONGEST_WINDOW, MOST_GROWTH = 4, 16
 
 @dataclass(frozen=True)
 class Solver:
-    """The settings of population dynamics; `solve` describes them. A scan takes it."""
+    """The settings of population dynamics, for `Run`, `cavity.scan` and `cavity.compare`.
+
+    population, precision, sweeps, max_sweeps, init, learn_method, anchor, stability, plain: as for
+        `solve`.
+
+    >>> solver = Solver(population=100, sweeps=3)
+    >>> solver(Experiment(gamma=0.1, lam=0.2), seed=1, threads=1).sweeps
+    3
+    """
 
     name: ClassVar[str] = "population"
 
@@ -65,9 +73,11 @@ class Solver:
         one_of("learn_method", self.learn_method, METHODS)
 
     def describe(self) -> dict[str, Any]:
+        """Its name and settings as plain values, which a result keeps."""
         return {"name": self.name, **dataclasses.asdict(self)}
 
     def memory(self, experiment: Experiment) -> float:
+        """The most bytes that a run can take. It refuses what these settings cannot solve."""
         if self.anchor and not experiment.bayes_optimal:
             raise InputError(
                 "the anchor needs a Bayes-optimal experiment; without `anchor` and `plain`, "
@@ -82,6 +92,7 @@ class Solver:
     def __call__(
         self, experiment: Experiment, seed: int | None, threads: int | None, progress: bool = False
     ) -> Result:
+        """Solve one experiment. With None, the seed is drawn, or the threads are all cores."""
         if self.init != "both":
             return Run(experiment, self, seed=seed, threads=threads).solve(progress)
         prior = dataclasses.replace(self, init="prior")(experiment, seed, threads, progress)
@@ -91,7 +102,16 @@ class Solver:
 
 
 class Run:
-    """A population with its history. It can be advanced, saved, loaded and advanced further."""
+    """A population with its history. It can be advanced, saved, loaded and advanced further.
+
+    solver: its settings; by default those of `Solver()`.
+    seed, threads: as for `solve`.
+
+    >>> run = Run(Experiment(gamma=0.1, lam=0.2), Solver(population=100), seed=1)
+    >>> run.advance(4)
+    >>> run.result().sweeps
+    4
+    """
 
     def __init__(
         self,
@@ -290,7 +310,6 @@ def load_run(
     population, init, learn_method, anchor, plain: these cannot change, so another value than the
         saved one is an error.
 
-    >>> from cavity import Experiment
     >>> run = Run(Experiment(gamma=0.1, lam=0.2), Solver(population=100), seed=1)
     >>> run.advance(3)
     >>> run.save("population.h5")

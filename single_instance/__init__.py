@@ -4,7 +4,7 @@ Names load on first use, so that reading a file does not wait for numba.
 """
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING
 
 _HOMES = {
     "Diagnostics": "ensembles.diagnostics",
@@ -13,8 +13,13 @@ _HOMES = {
     "Marginals": "bp.marginals",
     "Model": "model",
     "Network": "network",
+    "NetworkStability": "ensembles.verdict",
     "Observations": "observations",
     "Outbreak": "synthetic.outbreak",
+    "Ranking": "sources.results",
+    "Reconstruction": "reconstruction.result",
+    "Samples": "samples",
+    "Surface": "sources.results",
     "as_network": "convert",
     "average": "ensembles.ensemble",
     "find_source": "sources.ranking",
@@ -25,19 +30,49 @@ _HOMES = {
     "read_network": "files",
     "read_observations": "files",
     "reconstruct": "reconstruction.learning",
-    "simulate_cascades": "synthetic.simulation",
     "rewire": "synthetic.rewiring",
     "sample_posterior": "monte_carlo",
     "simulate": "synthetic.simulation",
+    "simulate_cascades": "synthetic.simulation",
     "stability": "ensembles.growth",
 }
 __all__ = list(_HOMES)
 
+if TYPE_CHECKING:  # type checkers and editors cannot follow `__getattr__`
+    from single_instance.bp.inference import infer as infer
+    from single_instance.bp.marginals import Marginals as Marginals
+    from single_instance.convert import as_network as as_network
+    from single_instance.ensembles.diagnostics import Diagnostics as Diagnostics
+    from single_instance.ensembles.ensemble import FiniteSolver as FiniteSolver
+    from single_instance.ensembles.ensemble import average as average
+    from single_instance.ensembles.growth import FiniteStability as FiniteStability
+    from single_instance.ensembles.growth import stability as stability
+    from single_instance.ensembles.verdict import NetworkStability as NetworkStability
+    from single_instance.files import read_network as read_network
+    from single_instance.files import read_observations as read_observations
+    from single_instance.forecasting import forecast as forecast
+    from single_instance.model import Model as Model
+    from single_instance.monte_carlo import sample_posterior as sample_posterior
+    from single_instance.network import Network as Network
+    from single_instance.observations import Observations as Observations
+    from single_instance.reconstruction.learning import reconstruct as reconstruct
+    from single_instance.reconstruction.result import Reconstruction as Reconstruction
+    from single_instance.samples import Samples as Samples
+    from single_instance.sources.ranking import find_source as find_source
+    from single_instance.sources.results import Ranking as Ranking
+    from single_instance.sources.results import Surface as Surface
+    from single_instance.sources.surface import likelihood_surface as likelihood_surface
+    from single_instance.synthetic.generators import random_graph as random_graph
+    from single_instance.synthetic.outbreak import Outbreak as Outbreak
+    from single_instance.synthetic.rewiring import rewire as rewire
+    from single_instance.synthetic.simulation import simulate as simulate
+    from single_instance.synthetic.simulation import simulate_cascades as simulate_cascades
+else:
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

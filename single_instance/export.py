@@ -45,27 +45,11 @@ def observation_table(seen: Observations) -> Table:
 
 def truth_table(outbreaks: Sequence[Outbreak]) -> Table:
     """An empty time is "not by the horizon". Several outbreaks are numbered from 0."""
-    parts = [_truth_columns(each) for each in outbreaks]
-    if len(parts) > 1:
-        for number, part in enumerate(parts):
-            part["cascade"] = [number] * len(part["node"])
-    return Table(
-        list(parts[0]), (row for part in parts for row in zip(*part.values(), strict=True))
-    )
-
-
-def _truth_columns(outbreak: Outbreak) -> dict[str, list[Any]]:
-    columns: dict[str, list[Any]] = {"node": list(map(str, outbreak.network.labels))}
-    for name, times in (
-        ("infection_time", outbreak.infected_at),
-        ("infectious_time", outbreak.infectious_at),
-        ("recovery_time", outbreak.recovered_at),
-    ):
-        if times is not None:
-            columns[name] = np.ma.masked_greater(times, outbreak.horizon).tolist()
-    if outbreak.immune is not None:
-        columns["immune"] = outbreak.immune.astype(int).tolist()
-    return columns
+    tables = [each.flat_table() for each in outbreaks]
+    if len(tables) == 1:
+        return tables[0]
+    rows = ((*row, number) for number, table in enumerate(tables) for row in table.rows)
+    return Table([*tables[0].header, "cascade"], rows)
 
 
 def write_folder(folder: Path, texts: Mapping[str, str], force: bool = False) -> None:

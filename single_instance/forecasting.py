@@ -80,7 +80,7 @@ def forecast(
     network, model = as_network(contacts), Model.of(model, fields)
     notes = model.check_contacts(network)
     if unused := [name for name, value in fields.items() if name in TESTING and value]:
-        notes += (f"a forecast has no tests, so it does not use {' or '.join(unused)}",)
+        notes += (f"a forecast has no tests, so it does not use `{'` or `'.join(unused)}`",)
     if (sources is None) != gives_gamma(model, fields):
         raise InputError("a forecast starts from either `sources` or `gamma`")
     initial, first = per_node("gamma", model.gamma, network), None

@@ -1,25 +1,27 @@
 """Annealed Metropolis sampling of the posterior, which unlike BP is exact on graphs with loops."""
 
-from dataclasses import dataclass
 from typing import Any, Unpack
 
 import numpy as np
 
 from cavity.errors import InputError, whole
 from cavity.resources import derive_seed, map_on_threads, resolve_seed, thread_count
-from cavity.results import Estimate
 from cavity.statistics.estimators import Ratio, estimate_ratio
+from cavity.status import Status
 from single_instance.bp.beliefs import IMMUNITY, STATES, state_laws
 from single_instance.bp.inference import prepare_from
 from single_instance.bp.propagation import Propagation
 from single_instance.kernels.metropolis import CLOSED, Chain, Prior, metropolis
 from single_instance.keywords import FIELDS, Fields, spelled_out
 from single_instance.model import Model
+from single_instance.samples import Samples
 from single_instance.synthetic.simulation import draw_courses
 
 HOTTEST, COLDEST = 0.5, 1e-5  # the weight of a broken observation
 SAMPLING_SOFTNESS = 0.2  # in units of γ: breaking one must cost more than a source does
 FEWEST_SAMPLES = 20
+MOST_BETWEEN_CHAINS = 0.1  # of a state's variance, which is a Gelman–Rubin factor near 1.05
+LEAST_VARIANCE = 0.01  # a rarer state is judged as if it had this variance
 
 
 class Sampler:
@@ -65,18 +67,20 @@ class Sampler:
         )[1]
 
 
-@dataclass(frozen=True)
-class Samples:
-    """Estimates [node, time], with errors from the spread between independent chains."""
+def _verdict(totals: np.ndarray, counts: np.ndarray) -> tuple[Status, list[str]]:
+    """Whether the chains mixed, from their counts [chain, state, node, time] and their lengths.
 
-    nodes: Any
-    susceptible: Estimate
-    infectious: Estimate
-    recovered: Estimate
-    success_rate: float  # of annealing to a state that fits
-    seed: int
-    notes: list[str]
-    exposed: Estimate | None = None
+    As in Gelman and Rubin's test, they have if little of a state's variance lies between them.
+    """
+    if starved := int(np.sum(counts < FEWEST_SAMPLES)):
+        note = f"{starved} of the {len(counts)} chains rarely fit every observation"
+        return Status.UNDERSAMPLED, [f"{note}; raise `sweeps`"]
+    shares = totals / counts[:, None, None, None]
+    variance = shares.mean(axis=0) * (1 - shares.mean(axis=0))
+    between = np.max(shares.var(axis=0, ddof=1) / np.maximum(variance, LEAST_VARIANCE))
+    if between > MOST_BETWEEN_CHAINS:
+        return Status.OUT_OF_SWEEPS, ["the chains still disagree with each other; raise `sweeps`"]
+    return Status.CONVERGED, []
 
 
 @spelled_out(FIELDS)
@@ -132,6 +136,12 @@ def sample_posterior(
         )
         for k, name in enumerate(STATES)
     }
+    status, doubts = _verdict(totals, counts)
     return Samples(
-        network.labels, **tables, success_rate=float(succeeded.mean()), seed=seed, notes=notes
+        network.labels,
+        **tables,
+        success_rate=float(succeeded.mean()),
+        seed=seed,
+        notes=doubts + notes,
+        status=status,
     )

@@ -1,21 +1,22 @@
 """Figures of one network. Importing this loads matplotlib."""
 
-from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
 
+from cavity.plots.result import draw_scalars
 from cavity.plots.style import COLOURS, CROSS, panels
-from cavity.status import Status
+from cavity.results import VERDICTS
 from single_instance.bp.beliefs import STATES
 from single_instance.bp.marginals import Marginals
+from single_instance.ensembles.verdict import NetworkStability
 from single_instance.network import Network
-
-if TYPE_CHECKING:
-    from single_instance.reconstruction.result import Reconstruction
-    from single_instance.sources.ranking import Ranking
-    from single_instance.sources.surface import Surface
+from single_instance.reconstruction.result import Reconstruction
+from single_instance.samples import Samples
+from single_instance.sources.results import Ranking, Surface
+from single_instance.synthetic.outbreak import Outbreak
 
 NAMED_NODES, TOP, DRAWN_NODES = 30, 12, 300
 
@@ -25,15 +26,47 @@ def _name_rows(axes: Any, labels: Sequence[Hashable]) -> None:
     axes.set_yticks(range(len(names)), names, fontsize=7, parse_math=False)
 
 
+def _draw_counts(axes: Any, counts: Mapping[str, Any], what: str = "expected number") -> None:
+    for name, curve in counts.items():
+        axes.plot(curve, color=COLOURS[STATES.index(name)], marker=".", label=name)
+    axes.set(xlabel="time t", ylabel=f"{what} of nodes")
+    axes.locator_params(axis="x", integer=True)
+    axes.legend(frameon=False)
+
+
+def draw_outbreak(outbreak: Outbreak) -> Any:
+    figure, ((axes,),) = panels(1, 1, "a simulated outbreak", size=(5.2, 3.6))
+    _draw_counts(axes, outbreak.counts(), "number")
+    return figure
+
+
+def draw_samples(samples: Samples) -> Any:
+    """The expected epidemic curves, and the nodes that are likeliest to be infectious."""
+    warning = "" if samples.converged else f"status: {samples.status}"
+    figure, ((curves, nodes),) = panels(1, 2, warning, size=(4.6, 4.0))
+    _draw_counts(
+        curves, {name: getattr(samples, name).value.sum(axis=0) for name in samples.states}
+    )
+    last = samples.infectious[:, -1]
+    shown = np.argsort(-last.value, kind="stable")[:NAMED_NODES]
+    nodes.barh(range(len(shown)), last.value[shown], xerr=2 * last.error[shown], color=COLOURS[1])
+    _name_rows(nodes, [samples.nodes[node] for node in shown])
+    nodes.set(xlabel="P(infectious at T), with two error bars", ylim=(len(shown) - 0.4, -0.6))
+    return figure
+
+
+def draw_stability(found: NetworkStability) -> Any:
+    title = VERDICTS[found.stable] + ("" if found.converged else f"; status: {found.status}")
+    figure, ((axes,),) = panels(1, 1, title, size=(5.2, 1.6))
+    draw_scalars(axes, {"growth_rate": found.growth_rate})
+    return figure
+
+
 def draw_marginals(marginals: Marginals) -> Any:
     """The expected epidemic curves, and the infection times of the earliest nodes."""
-    warning = "" if marginals.status == Status.CONVERGED else f"status: {marginals.status}"
+    warning = "" if marginals.converged else f"status: {marginals.status}"
     figure, ((curves, nodes),) = panels(1, 2, warning, size=(4.6, 4.0))
-    for name in marginals.states:
-        colour = COLOURS[STATES.index(name)]
-        curves.plot(getattr(marginals, name).sum(axis=0), color=colour, marker=".", label=name)
-    curves.set(xlabel="time t", ylabel="expected number of nodes")
-    curves.legend(frameon=False)
+    _draw_counts(curves, {name: getattr(marginals, name).sum(axis=0) for name in marginals.states})
     earliest = np.argsort(-marginals.infection_time.cumsum(axis=1).sum(axis=1), kind="stable")[
         :NAMED_NODES
     ]
@@ -58,7 +91,7 @@ def _positions(network: Network, nodes: np.ndarray) -> tuple[np.ndarray, np.ndar
     return positions, pairs
 
 
-def draw_outbreak(ranking: "Ranking") -> Any:
+def draw_ranking(ranking: Ranking) -> Any:
     """The best candidates and the infected nodes nearest to them, beside the top of the ranking."""
     problem, network = ranking.problem, ranking.problem.network
     ranked, (low, high, _) = network.find(ranking.ranking), network.edges
@@ -70,7 +103,7 @@ def draw_outbreak(ranking: "Ranking") -> Any:
         shown = np.r_[shown, ring[np.argsort(~problem.infected[ring], kind="stable")]][:DRAWN_NODES]
     positions, pairs = _positions(network, shown)
 
-    warning = "" if ranking.status == Status.CONVERGED else f"; status: {ranking.status}"
+    warning = "" if ranking.converged else f"; status: {ranking.status}"
     title = (
         f"{np.sum(problem.infected[shown])} of the {problem.infected.sum():,} nodes seen infected"
     )
@@ -108,7 +141,7 @@ def draw_outbreak(ranking: "Ranking") -> Any:
     return figure
 
 
-def draw_surface(surface: "Surface") -> Any:
+def draw_surface(surface: Surface) -> Any:
     best = surface.maximum
     title = f"maximum at λ = {best['lam']:g}, μ = {best['mu']:g}"
     title += "; × not converged" if surface.unconverged.any() else ""
@@ -123,13 +156,13 @@ def draw_surface(surface: "Surface") -> Any:
     return figure
 
 
-def draw_reconstruction(found: "Reconstruction") -> Any:
+def draw_reconstruction(found: Reconstruction) -> Any:
     """The inferred edges, as wide as their λ. With the truth: which are right, and which missed."""
     inferred, lam = found.network, found.lam.filled(0)
     title = (
         "" if found.truth is None or found.roc_area is None else f"ROC area {found.roc_area:.4f}"
     )
-    title += "" if found.status == Status.CONVERGED else f" (status: {found.status})"
+    title += "" if found.converged else f" (status: {found.status})"
     figure, ((graph, spread),) = panels(1, 2, title, size=(5.0, 4.6))
     pairs = np.column_stack(found.candidates.edges[:2])
     groups = [("inferred", lam >= 0, COLOURS[0])]

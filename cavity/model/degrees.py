@@ -15,8 +15,18 @@ _FORMS = "rr:3, er:3, fat:MEAN,MIN,MAX or degrees:1=0.5,4=0.5"
 
 @dataclass(frozen=True)
 class DegreeLaw:
+    """The law of a node's number of neighbours. `parse`, or one of the named laws, makes one.
+
+    spec: its text, which `parse` reads back.
+    probabilities: [degree], for degrees 0, 1, ….
+
+    >>> law = DegreeLaw.parse("degrees:1=0.5,3=0.5")
+    >>> law.mean, law.excess.tolist()
+    (2.0, [0.25, 0.0, 0.75])
+    """
+
     spec: str
-    probabilities: np.ndarray = field(compare=False, repr=False)  # P(d), d = 0, 1, …
+    probabilities: np.ndarray = field(compare=False, repr=False)
 
     @classmethod
     def parse(cls, spec: str) -> "DegreeLaw":
@@ -33,12 +43,13 @@ class DegreeLaw:
 
     @classmethod
     def regular(cls, degree: float) -> "DegreeLaw":
+        """Every node has this degree."""
         degree = whole("the degree", degree, 0, MAX_DEGREE)
         return cls(f"rr:{degree}", np.eye(1, degree + 1, degree)[0])
 
     @classmethod
     def poisson(cls, mean: float) -> "DegreeLaw":
-        """The table stops where the tail is below rounding."""
+        """That of an Erdős–Rényi graph. The table stops where the tail is below rounding."""
         if mean == 0:
             return cls("er:0", np.ones(1))
         spread = 9 * math.sqrt(positive("the mean degree", mean)) + 12
@@ -81,6 +92,7 @@ class DegreeLaw:
 
     @property
     def mean(self) -> float:
+        """The mean degree."""
         return float(np.sum(np.arange(len(self.probabilities)) * self.probabilities))
 
     @property
@@ -91,6 +103,7 @@ class DegreeLaw:
         return (np.arange(len(self.probabilities)) * self.probabilities)[1:] / self.mean
 
     def with_mean(self, mean: float) -> "DegreeLaw":
+        """The same kind of law, with another mean."""
         kind, _, arguments = self.spec.partition(":")
         if kind == "degrees":
             raise InputError("a table of degrees has no mean degree to vary")

@@ -2,31 +2,47 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING
 
 from cavity.comparison import Comparison
 from cavity.errors import InputError
+from cavity.kinds import SOLVER_KINDS
+from cavity.report import Report
 from cavity.results import Result
 from cavity.scans.grid import Scan
+from cavity.stability import Threshold
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def plot(
-    found: Any,
+    found: Report,
     quantities: Sequence[str] = (),
     times: Sequence[int] = (),
     at: Mapping[str, float] | None = None,
     *,
     out: str | Path | None = None,
     force: bool = False,
-) -> Any:
-    """Draw anything that a solver returns, and return the matplotlib figure.
+) -> "Figure":
+    """Draw any result, and return the matplotlib figure.
 
-    A result gives curves over time. A scan gives curves or heat maps, with a row for each of
-    `quantities` and a column for each of `times`. `at` fixes axes of a scan at one of their
-    values. The ending of `out` picks the format: png, pdf or svg.
+    A `Result` gives curves over time, and a `Scan` curves or heat maps.
+
+    quantities: the estimates to draw, for a `Result`, a `Scan` or a `Comparison`.
+    times: a column of panels for each, for a `Scan`; one time for a `Comparison` along an axis.
+    at: fixes axes of a `Scan` at one of their values, as {"lam": 0.2}.
+    out: also write it to this .png, .pdf or .svg file.
+    force: replace a different file there.
+
+    >>> from single_instance import forecast
+    >>> found = forecast([("a", "b")], sources=["a"], horizon=2, lam=0.5)
+    >>> plot(found).axes[0].get_ylabel()
+    'expected number of nodes'
     """
     from cavity.plots.comparison import draw_comparison
-    from cavity.plots.result import draw_result
+    from cavity.plots.result import draw_result, draw_threshold
     from cavity.plots.scan import draw_scan
     from cavity.plots.style import save_figure
 
@@ -38,8 +54,16 @@ def plot(
     elif times or at or (quantities and not isinstance(found, Result)):
         choice = "`times`" if times else "`at`" if at else "`quantities`"
         raise InputError(f"{choice} does not apply to this kind of result; it is for scans")
+    elif isinstance(found, Result):
+        figure = draw_result(found, quantities)
+    elif isinstance(found, Threshold):
+        figure = draw_threshold(found)
+    elif isinstance(found, Report) and found.kind in SOLVER_KINDS:
+        figure = resolve_name(SOLVER_KINDS[found.kind].drawer)(found)
+    elif hasattr(found, "draw"):
+        figure = found.draw()
     else:
-        figure = draw_result(found, quantities) if isinstance(found, Result) else found.draw()
+        raise InputError(f"only a result can be drawn, and this is a {type(found).__name__}")
     if out is not None:
         save_figure(figure, out, force)
     return figure

@@ -10,7 +10,6 @@ from cavity.comparison import Comparison, in_errors
 from cavity.errors import InputError, one_of, whole
 from cavity.plots.result import draw_path
 from cavity.plots.style import COLOURS, band, caption, is_logarithmic, label, panels, scale_of
-from cavity.status import Status
 
 
 def draw_comparison(comparison: Comparison, quantities: Sequence[str], times: Sequence[int]) -> Any:
@@ -63,6 +62,6 @@ def draw_comparison(comparison: Comparison, quantities: Sequence[str], times: Se
         ):
             draw_path(axes, result)
             axes.set_title(title, fontsize=10)
-    if comparison.status != Status.CONVERGED:
+    if not comparison.converged:
         figure.supxlabel(f"not all converged ({scan.tally()})", fontsize=8, color="0.3")
     return figure

@@ -1,14 +1,16 @@
 """One result: curves over time, the joint law of times, and the path of learning."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from cavity.errors import InputError, one_of
-from cavity.plots.style import COLOURS, LINEAR_RANGE, band, caption, label, panels, scale_of
-from cavity.results import Result
+from cavity.estimates import Estimate
+from cavity.plots.style import COLOURS, CROSS, LINEAR_RANGE, band, caption, label, panels, scale_of
+from cavity.results import VERDICTS, Result
+from cavity.stability import Threshold
 
 PARTNERS = (
     ("infected", "infected_inferred"),
@@ -24,16 +26,26 @@ PARTNERS = (
 def draw_result(result: Result, quantities: Sequence[str]) -> Any:
     drawable = [name for name, each in result.estimates.items() if each.axes]
     drawable += ["path"] if result.path else []
-    if not drawable:
-        raise InputError(f"this result ({result.status}) has no curves; `cavity show` prints it")
+    if not result.estimates:
+        raise InputError(f"this result ({result.status}) has no estimates to draw")
+    scalars = [name for name in result if not result[name].axes]
     groups: list[tuple[str, ...]] = [
-        (one_of("a quantity to draw", name, drawable),) for name in quantities
+        (one_of("a quantity to draw", name, drawable + scalars),) for name in quantities
     ]
     chosen = groups or [group for group in PARTNERS if group[0] in drawable]
+    if not chosen:
+        rates = tuple(name for name in scalars if name.endswith("growth_rate"))
+        others = tuple(name for name in scalars if name not in rates)
+        chosen = [*((name,) for name in drawable), *filter(None, (rates, others))]
     columns = min(3, len(chosen))
     warning = "" if result.converged else f"\nstatus: {result.status}"
-    figure, grid = panels(-(-len(chosen) // columns), columns, caption(result.experiment) + warning)
+    verdict = f": {VERDICTS[result.details['stable']]}" if "stable" in result.details else ""
+    title = caption(result.experiment) + verdict + warning
+    figure, grid = panels(-(-len(chosen) // columns), columns, title)
     for axes, group in zip(grid.flat, chosen, strict=False):
+        if group[0] in scalars:
+            draw_scalars(axes, {name: result[name] for name in group})
+            continue
         if group == ("path",):
             draw_path(axes, result)
         elif len(result[group[0]].axes) == 2:
@@ -43,6 +55,37 @@ def draw_result(result: Result, quantities: Sequence[str]) -> Any:
         axes.xaxis.set_major_locator(MaxNLocator(nbins=8, integer=True))
     for axes in grid.flat[len(chosen) :]:
         axes.remove()
+    return figure
+
+
+def draw_scalars(axes: Any, estimates: Mapping[str, Estimate]) -> None:
+    """A row for each number."""
+    value, error = np.array([[each.value, each.error] for each in estimates.values()], float).T
+    axes.errorbar(value, range(len(value)), xerr=2 * error, fmt="o", color=COLOURS[0], capsize=3)
+    names = [
+        label(name).replace(" ", "\n", 1) + "\n(undefined)" * (each.value is None)
+        for name, each in estimates.items()
+    ]
+    axes.axvline(0, color="0.6", linewidth=0.8, zorder=0)
+    axes.set_yticks(range(len(names)), names, fontsize=8)
+    axes.set(xlabel="value, with two error bars", ylim=(len(names) - 0.5, -0.5))
+
+
+def draw_threshold(found: Threshold) -> Any:
+    """The growth rate at each value that was tried, and where it crosses zero."""
+    values, runs = zip(*sorted(found.runs.items()), strict=True)
+    title = f"{caption(runs[0].experiment, [found.parameter])}\nthreshold at {found.estimate}"
+    title += "" if found.converged else "; × not converged"
+    figure, ((axes,),) = panels(1, 1, title, size=(5.2, 3.6))
+    rates = [run["growth_rate"] for run in runs]
+    rate, error = np.array([[each.value, each.error] for each in rates], float).T
+    axes.errorbar(values, rate, 2 * error, fmt="o-", color=COLOURS[0], markersize=4)
+    doubtful = [not run.converged for run in runs]
+    axes.plot(np.array(values)[doubtful], rate[doubtful], **{**CROSS, "markersize": 9, "zorder": 3})
+    axes.axhline(0, color="0.6", linewidth=0.8, zorder=0)
+    middle, reach = found.estimate.value, 2 * found.estimate.error
+    axes.axvspan(middle - reach, middle + reach, color=COLOURS[1], alpha=0.3)
+    axes.set(xlabel=label(found.parameter), ylabel="growth rate")
     return figure
 
 

@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any
 
+from cavity import version
 from cavity.errors import InputError
 from cavity.results import Result
 from cavity.scans.tasks import TICK, Batches, Task
@@ -63,8 +64,6 @@ def _check_versions(client: Any) -> None:
 
 def _run_checked(task: Task, expected: str) -> Result:
     """Workers can join after the first check."""
-    from cavity import version
-
     if version.__version__ != expected:
         raise _mismatch("epicavity", "a worker", version.__version__, expected)
     return task.run()

@@ -1,6 +1,7 @@
 """Running a scan: every point has its own seed, so neither order nor interruption matters."""
 
 import time
+import warnings
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ from cavity.scans.cluster import on_cluster
 from cavity.scans.grid import Scan
 from cavity.scans.tasks import Task, on_threads
 from cavity.status import Status
+from cavity.stored import storage
 from cavity.stored.files import check_writable, refuse_to_replace
 
 SAVING_SHARE = 0.05  # of the run's time
@@ -81,13 +83,28 @@ def scan(
 ) -> Scan:
     """Solve the experiment at every point of a grid.
 
-    vary: the axes, as {"gamma": "0.05:0.9:21", "lam": [0.1, 0.2], "assume.lam": …}.
+    vary: the axes, as {"gamma": "0.05:0.9:21", "lam": [0.1, 0.2], "assume.lam": …}. Any number
+        of the experiment or of the solver can vary, and "degree" is the graph's mean degree.
+    solver: such as a `popdyn.Solver` or a `single_instance.FiniteSolver`.
     out: an HDF5 file that is kept up to date. The same call resumes it, and retries failed
-        points; without `seed` it takes the stored one. `force` starts afresh.
+        points; without `seed` it takes the stored one.
+    seed: without it, one is drawn and recorded.
+    threads: by default, all cores.
     client: a dask.distributed Client, or a scheduler's address. The results are the same as on
-        local threads, and only this process writes the file.
+        local threads, and only this process writes the file. Each point then takes one thread.
+    force: start `out` afresh, whatever it holds.
+    progress: whether to show a progress bar.
+
+    Returns a `Scan`, whose estimates are [axes of the grid…, time].
+
+    >>> import popdyn
+    >>> solver = popdyn.Solver(population=100, sweeps=3)
+    >>> scan(Experiment(gamma=0.1, lam=0.2), {"lam": "0.1:0.5:3"}, solver)["mmse"].value.shape
+    (3, 9)
     """
     axes, cores = parse_axes(vary, solver), thread_count(threads)
+    if client is not None and threads is not None:
+        warnings.warn("`threads` has no effect with `client`", stacklevel=2)
     if not axes:
         raise InputError("a scan needs at least one parameter to vary")
     first = {name: values[0] for name, values in axes.items()}
@@ -126,9 +143,9 @@ def _collect(grid: Scan, batches: Any, out: str | Path | None, bar: Any) -> None
                     grid.record(index, result)
                     bar.update()
                 if out is not None and unsaved and (start := time.monotonic()) >= next_save:
-                    grid.save(out, force=True)
+                    storage.write(out, grid.to_contents(), force=True)
                     unsaved = False
                     next_save = start + (time.monotonic() - start) / SAVING_SHARE
     finally:
         if out is not None and unsaved:
-            grid.save(out, force=True)
+            storage.write(out, grid.to_contents(), force=True)

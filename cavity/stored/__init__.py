@@ -1,1 +1,1 @@
-"""Files: writing them safely, HDF5, TOML, and the commands that regenerate them."""
+"""Files: writing them safely, HDF5, and the commands that regenerate them."""

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from cavity.errors import InputError, switch
 
+FIGURES = (".png", ".pdf", ".svg")
+
 
 def check_writable(path: Path) -> None:
     """Fail before a long run, not after it."""

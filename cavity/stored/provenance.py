@@ -65,13 +65,18 @@ def _settings(solver: Mapping[str, Any], learning: bool) -> dict[str, Any]:
 
 
 def command(
-    experiment: Experiment, solver: Mapping[str, Any], axes: Mapping[str, Any], seed: int
+    experiment: Experiment,
+    solver: Mapping[str, Any],
+    axes: Mapping[str, Any],
+    seed: int,
+    threshold: Mapping[str, str] | None = None,
 ) -> str:
-    if solver["name"] not in COMMANDS or (solver["name"] == "finite" and not axes):
+    if solver.get("name") not in COMMANDS or (solver["name"] == "finite" and not axes):
         raise InputError("no command computes this result; it was made from Python")
     vary = {name: values for name, values in axes.items() if name != "member"}
     options = {**experiment.to_dict(), **_settings(solver, bool(experiment.learn))}
     options = {name: value for name, value in options.items() if name not in vary}
     name = COMMANDS[solver["name"]][bool(vary)]
     out = {"out": "regenerated.h5"} if vary else {}
-    return shlex.join(["cavity", name, *arguments({**options, "vary": vary, "seed": seed, **out})])
+    options |= {"vary": vary, "threshold": threshold, "seed": seed, **out}
+    return shlex.join(["cavity", name, *arguments(options)])

@@ -14,7 +14,7 @@ import h5py
 import numpy as np
 
 from cavity.errors import InputError, switch
-from cavity.results import UNDEFINED
+from cavity.estimates import UNDEFINED
 from cavity.stored.files import refuse_to_replace, write_file
 from cavity.version import __version__
 

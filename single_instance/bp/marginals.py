@@ -4,22 +4,19 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from cavity.errors import one_of
-from cavity.results import Estimate
+from cavity.estimates import Estimate
 from cavity.status import Status, as_status
-from cavity.stored import storage
-from cavity.stored.files import write_file
 from cavity.stored.storage import Array, Contents
-from cavity.tables import Table, Tabulated, xarray_module
+from cavity.tables import Table, xarray_module
 from single_instance.bp.beliefs import IMMUNITY, ONSET, STATES, state_laws
+from single_instance.report import SHOWN, NetworkReport, label_arrays, stored_labels
 
-KIND = "marginals"
 FACTS = ("status", "sweeps", "log_evidence", "unmatched_observations")
-SHOWN = 20  # rows of a readable table
 
 
 class Transmissions(NamedTuple):
@@ -31,12 +28,25 @@ class Transmissions(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Marginals(Tabulated):
-    """`susceptible`, `exposed`, `infectious` and `recovered` are [node, time], and sum to 1.
+class Marginals(NetworkReport):
+    """The probabilities of every node's states, as `infer` and `forecast` return them.
 
-    Nodes are in the order of `nodes`. Those who are immune from the start count as recovered.
-    `log_evidence` is the Bethe estimate of ln P(observations), and None unless BP converged.
+    `susceptible`, `exposed`, `infectious` and `recovered` are [node, time], and sum to 1. Those who
+    are immune from the start count as recovered.
+
+    nodes: the labels, in the order of every table.
+    model: the fields of the `Model`, as plain values.
+    log_evidence: the Bethe estimate of ln P(observations), and None unless BP converged.
+    learned, path: the learned parameters, and their values at each step of learning.
+    unmatched_observations: how many were left out, because their nodes have no contacts.
+
+    >>> from single_instance import forecast
+    >>> found = forecast([("a", "b")], sources=["a"], horizon=2, lam=0.5)
+    >>> found.infectious[found.nodes.index("b")].tolist()
+    [0.0, 0.5, 0.75]
     """
+
+    kind: ClassVar[str] = "marginals"
 
     nodes: Sequence[Hashable]
     model: dict[str, Any]
@@ -61,7 +71,7 @@ class Marginals(Tabulated):
 
     @property
     def susceptible(self) -> np.ndarray:
-        """[node, time]"""
+        """[node, time]: not yet infected."""
         return self._states[0]
 
     @property
@@ -71,12 +81,12 @@ class Marginals(Tabulated):
 
     @property
     def infectious(self) -> np.ndarray:
-        """[node, time]"""
+        """[node, time]: able to transmit."""
         return self._states[1]
 
     @property
     def recovered(self) -> np.ndarray:
-        """[node, time]"""
+        """[node, time]: recovered, or immune from the start."""
         return self._states[2]
 
     @property
@@ -112,7 +122,6 @@ class Marginals(Tabulated):
         }
 
     def to_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
         tables = {name: getattr(self, name).tolist() for name in (*STATES, "infection_time")}
         tables |= {"immune": self.immune.tolist()} if self.immune.any() else {}
         likely = [
@@ -138,6 +147,7 @@ class Marginals(Tabulated):
         return Table(["node", "time", *self.states, "infected_at_time"], rows)
 
     def transmission_table(self) -> Table:
+        """`who_infected_whom`, as a table."""
         rows = [[str(i), str(j), p] for i, j, p in self.who_infected_whom()]
         return Table(["from", "to", "probability"], rows)
 
@@ -158,23 +168,16 @@ class Marginals(Tabulated):
         ]
 
     def to_xarray(self) -> Any:
+        """A Dataset with each of `states`, by node and time."""
         variables = {name: (("node", "time"), getattr(self, name)) for name in self.states}
         nodes = np.fromiter(self.nodes, object)
         return xarray_module().Dataset(
             variables, {"node": nodes, "time": range(self._states.shape[-1])}
         )
 
-    def draw(self) -> Any:
-        from single_instance.plots import draw_marginals
-
-        return draw_marginals(self)
-
-    def save(self, path: str | Path, force: bool = False) -> None:
-        """Write .csv (the states) or .h5 (everything)."""
-        if output_format(path) == ".csv":
-            return write_file(path, self.flat_table().to_csv().encode("utf-8"), force)
+    def to_contents(self) -> Contents:
         arrays = {name: Array(getattr(self, name), ("node", "time")) for name in self.states}
-        arrays["axes/node"] = Array(storage.encode(list(map(str, self.nodes))), ("node",))
+        arrays |= label_arrays(self.nodes)
         arrays["axes/time"] = Array(np.arange(self._states.shape[-1]), ("time",))
         arrays["infection_time"] = Array(self.beliefs[:, 0], ("node", "inferred_time"))
         arrays["recovery_time"] = Array(self.beliefs[:, 1, :-1], ("node", "time"))
@@ -183,20 +186,19 @@ class Marginals(Tabulated):
             arrays["immune"] = Array(self.immune, ("node",))
         for name, column in self.transmissions._asdict().items() if self.transmissions else ():
             arrays[f"transmissions/{name}"] = Array(column, ("link",))
-        storage.write(path, Contents(KIND, self._facts(), arrays), force)
+        return Contents(self.kind, self._facts(), arrays)
 
     @classmethod
-    def load(cls, path: str | Path) -> "Marginals":
-        """Open what `save` wrote as HDF5. Labels come back as text."""
-        _, header, arrays = storage.read(path, KIND)
-        header["status"] = as_status(header["status"])
+    def from_contents(cls, contents: Contents) -> Self:
+        _, header, arrays = contents
+        header = {**header, "status": as_status(header["status"])}
         infection = arrays["infection_time"].data
         names = ("infection_time", "recovery_time", "onset_time", "immune")
         laws = [arrays[name].data.reshape(len(infection), -1) for name in names if name in arrays]
         padded = [np.pad(law, [(0, 0), (0, infection.shape[1] - law.shape[1])]) for law in laws]
         columns = [arrays.get(f"transmissions/{name}") for name in Transmissions._fields]
         return cls(
-            storage.decode(arrays["axes/node"].data),
+            stored_labels(arrays),
             header["model"],
             np.stack(padded, axis=1),
             transmissions=Transmissions(*(each.data for each in columns if each))

@@ -49,6 +49,13 @@ class Diagnostics(FiniteSolver):
 
     `bp_convergence` is that of plain sweeps with a rising damping, and `accelerated_convergence`
     that of the sweeps of `infer`. The status is "converged" if on every graph one of them did.
+
+    nodes, graphs, tolerance, max_sweeps, init, network: as for `average`.
+    annealing_sweeps: the length of each annealing run.
+
+    >>> solver = Diagnostics(30, graphs=2, annealing_sweeps=20)
+    >>> solver(Experiment(gamma=0.2, lam=0.5, horizon=2), seed=1, threads=1)["bp_convergence"].value
+    1.0
     """
 
     name: ClassVar[str] = "diagnostics"

@@ -58,10 +58,12 @@ def unconverged_notes(
 
 @dataclass(frozen=True)
 class FiniteSolver:
-    """The settings of an average over finite graphs. A scan takes it.
+    """The settings of an average over finite graphs, for `cavity.scan` and `cavity.compare`.
 
-    graphs: how many; by default enough for 200,000 nodes in all, from 8 to 400.
-    network: plant every epidemic on this one's pairs, in place of random graphs.
+    nodes, graphs, tolerance, max_sweeps, init, network: as for `average`.
+
+    >>> FiniteSolver(100, graphs=2)(Experiment(gamma=0.1, lam=0.2), seed=1, threads=1).status
+    'converged'
     """
 
     name: ClassVar[str] = "finite"
@@ -87,6 +89,7 @@ class FiniteSolver:
         one_of("on finite graphs, `init`", self.init, ("prior", "planted"))
 
     def describe(self) -> dict[str, Any]:
+        """Its name and settings as plain values, which a result keeps."""
         settings = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
         ends = np.concatenate([self.network.i, self.network.j]) if self.network else None
         network = (
@@ -108,6 +111,7 @@ class FiniteSolver:
         return OVERHEAD * bytes_needed(model, self.nodes, edges), message_entries(model, edges)
 
     def instance(self, experiment: Experiment, seed: int, threads: int) -> Instance:
+        """One graph with its planted epidemic and tests, and belief propagation at its start."""
         rng = np.random.default_rng(seed)
         network = self.network or random_graph(experiment.graph, self.nodes, rng)
         instance = Instance(experiment, network, rng, threads)
@@ -125,6 +129,7 @@ class FiniteSolver:
     def __call__(
         self, experiment: Experiment, seed: int | None, threads: int | None, progress: bool = False
     ) -> Result:
+        """Solve one experiment. With None, the seed is drawn, or the threads are all cores."""
         seed, cores, needed = resolve_seed(seed), thread_count(threads), self.memory(experiment)
         smaller = (
             "use a shorter horizon or a smaller network" if self.network else "use fewer nodes"
@@ -183,7 +188,29 @@ def average(
     seed: int | None = None,
     threads: int | None = None,
     progress: bool = False,
-    **settings: Any,
+    graphs: int | None = None,
+    tolerance: float = FiniteSolver.tolerance,
+    max_sweeps: int = FiniteSolver.max_sweeps,
+    init: str = FiniteSolver.init,
+    network: Network | None = None,
 ) -> Result:
-    """The result of `popdyn.solve`, from graphs of this size. Settings are `FiniteSolver`'s."""
-    return FiniteSolver(nodes, **settings)(experiment, seed, threads, progress)
+    """Solve the experiment on finite graphs, and average over them.
+
+    nodes: the size of each graph.
+    seed: without it, one is drawn and recorded.
+    threads: by default, all cores.
+    progress: whether to show a progress bar.
+    graphs: how many; by default enough for 200,000 nodes in all, from 8 to 400.
+    tolerance, max_sweeps: belief propagation stops when no message or belief changes by more, or
+        after this many sweeps.
+    init: it starts from the "prior", or from the "planted" epidemic.
+    network: plant every epidemic on this one's pairs, in place of the experiment's random graphs.
+
+    Returns a `cavity.Result` with the estimates of `popdyn.solve`: numbers, or [time].
+
+    >>> result = average(Experiment(gamma=0.1, lam=0.2), 100, graphs=3, seed=1)
+    >>> result["mmse"].value.shape, result.details["graphs"]
+    ((9,), 3)
+    """
+    solver = FiniteSolver(nodes, graphs, tolerance, max_sweeps, init, network)
+    return solver(experiment, seed, threads, progress)

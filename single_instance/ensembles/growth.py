@@ -22,11 +22,13 @@ from single_instance.ensembles.ensemble import (
     outcome,
     unconverged_notes,
 )
+from single_instance.ensembles.verdict import NetworkStability
 from single_instance.keywords import FIELDS, Fields, spelled_out
 from single_instance.model import Model
 
 SIZE, LARGEST_SHARE = 1e-6, 0.05
 IGNORED, FOLLOWED = 20, 100
+LOOSEST = 1e-9  # the tolerance of a fixed point, which must lie far below the perturbation's size
 
 
 def perturbation_growths(
@@ -73,7 +75,15 @@ def _judged(
 
 @dataclass(frozen=True)
 class FiniteStability(FiniteSolver):
-    """The growth rate, averaged over graphs. A scan or `cavity.find_threshold` takes it."""
+    """The growth rate, averaged over graphs, for `cavity.scan` and `cavity.find_threshold`.
+
+    nodes, graphs, max_sweeps, init, network: as for `average`.
+    tolerance: that of each fixed point. It is 1e-9 unless this is smaller.
+
+    >>> solver = FiniteStability(100, graphs=2)
+    >>> solver(Experiment(gamma=0.1, lam=0.2), seed=1, threads=1)["growth_rate"].value < 0
+    True
+    """
 
     name: ClassVar[str] = "finite stability"
 
@@ -85,7 +95,7 @@ class FiniteStability(FiniteSolver):
 
     def _sample(self, experiment: Experiment, seed: int, threads: int) -> Any:
         instance = self.instance(experiment, seed, threads)
-        end = instance.bp.converge(min(self.tolerance, 1e-9), self.max_sweeps)
+        end = instance.bp.converge(min(self.tolerance, LOOSEST), self.max_sweeps)
         return outcome(end), perturbation_growths(instance.bp, end.converged, instance.rng)
 
     def _summary(self, experiment: Experiment, seed: int, samples: Sequence[Any]) -> Result:
@@ -93,6 +103,8 @@ class FiniteStability(FiniteSolver):
         several = len(growths) > 1
         rate = estimate_ratio(Ratio("", growths.mean(axis=1) if several else growths[0]), several)
         status, notes, details = _judged(rate, ends, GRAPH_SWEEPS)
+        if LOOSEST < self.tolerance != FiniteSolver.tolerance:
+            notes += (f"a `tolerance` above {LOOSEST:g} has no effect on the stability",)
         return Result(
             experiment,
             self.describe(),
@@ -114,12 +126,12 @@ def stability(
     threads: int | None = None,
     model: Model | None = None,
     **fields: Unpack[Fields],
-) -> dict[str, Any]:
+) -> NetworkStability:
     """Whether a small perturbation of belief propagation's fixed point dies, on one network.
 
     contacts, observations, max_sweeps, threads: as for `infer`.
 
-    Returns a dictionary with `stable`, `growth_rate`, `status` and `notes`.
+    Returns a `NetworkStability`, with `stable`, `growth_rate`, `status` and `notes`.
 
     >>> stability([(0, 1), (1, 2)], [(0, 2, "I")], horizon=2, gamma=0.1, lam=0.5)["stable"]
     True
@@ -129,4 +141,4 @@ def stability(
     end = Iteration(max_sweeps=max_sweeps).run(bp)
     growths = perturbation_growths(bp, end.converged, np.random.default_rng(0))
     status, more, details = _judged(estimate_ratio(Ratio("", growths)), [end], "max_sweeps")
-    return {"status": status, **details, "notes": [*notes, *more]}
+    return NetworkStability(status=status, **details, notes=[*notes, *more])

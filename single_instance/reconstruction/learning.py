@@ -6,7 +6,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from cavity.errors import InputError, positive, whole
-from cavity.results import masked
+from cavity.estimates import masked
 from cavity.status import finished
 from single_instance.convert import as_network, as_observations
 from single_instance.keywords import FIELDS, OtherFields, spelled_out

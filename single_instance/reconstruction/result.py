@@ -3,17 +3,25 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from cavity.errors import InputError
-from cavity.results import plain
-from cavity.status import Status
-from cavity.tables import Table, Tabulated
-from single_instance.bp.marginals import SHOWN
+from cavity.estimates import masked, plain
+from cavity.status import Status, as_status
+from cavity.stored.storage import Array, Contents
+from cavity.tables import Table
 from single_instance.export import contact_table
 from single_instance.network import Network
+from single_instance.report import (
+    SHOWN,
+    NetworkReport,
+    label_arrays,
+    network_arrays,
+    stored_labels,
+    stored_network,
+)
 
 
 def roc_area(
@@ -31,11 +39,21 @@ def roc_area(
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Reconstruction(Tabulated):
-    """`lam` has a value for each pair of `candidates.edges`, and `mu` for each of its nodes.
+class Reconstruction(NetworkReport):
+    """A network that was learned from cascades, as `reconstruct` returns it.
 
-    Both are masked where no cascade says anything. `source_probabilities` is [cascade, node].
+    candidates: the network of the pairs that were considered.
+    lam, mu: [pair of `candidates.edges`] and [node], masked where no cascade says anything.
+    cascades, source_probabilities: their labels, and [cascade, node].
+    truth: the true network, if it was given.
+
+    >>> from single_instance import reconstruct, simulate_cascades
+    >>> _, seen = simulate_cascades([("a", "b")], 30, horizon=2, lam=0.6, seed=1)
+    >>> reconstruct(seen, horizon=2, mu=0).network
+    <Network: 2 nodes, 1 pairs, static>
     """
+
+    kind: ClassVar[str] = "reconstruction"
 
     candidates: Network
     lam: np.ma.MaskedArray
@@ -68,7 +86,8 @@ class Reconstruction(Tabulated):
 
     def true_pairs(self) -> tuple[np.ndarray, np.ndarray]:
         """The true edges between known nodes, as (low, high) in the candidates' numbering."""
-        assert self.truth is not None
+        if self.truth is None:
+            raise InputError("this reconstruction was made without `truth`")
         node = self.candidates.find(self.truth.labels)
         if (node < 0).all():
             raise InputError("no node of the true network is among the observed ones")
@@ -94,7 +113,6 @@ class Reconstruction(Tabulated):
         return roc_area(self.lam.filled(0), self.is_true, missed, others)
 
     def to_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
         return {
             "status": self.status,
             "sweeps": self.sweeps,
@@ -106,9 +124,11 @@ class Reconstruction(Tabulated):
         }
 
     def flat_table(self) -> Table:
+        """The edges of `network` with their λ, as `infer` reads them."""
         return contact_table(self.network)
 
     def mu_table(self) -> Table:
+        """Each node's μ."""
         return Table(
             ["node", "mu"], list(zip(map(str, self.candidates.labels), plain(self.mu), strict=True))
         )
@@ -132,7 +152,26 @@ class Reconstruction(Tabulated):
             Table(["cascade", "likeliest source", "probability"], best, "the first cascades:"),
         ]
 
-    def draw(self) -> Any:
-        from single_instance.plots import draw_reconstruction
+    def to_contents(self) -> Contents:
+        arrays = network_arrays(self.candidates) | label_arrays(self.cascades, "cascade")
+        arrays |= {} if self.truth is None else network_arrays(self.truth, "true_")
+        arrays["lam"] = Array(masked(self.lam).data, ("pair",))
+        arrays["mu"] = Array(masked(self.mu).data, ("node",))
+        arrays["source_probabilities"] = Array(self.source_probabilities, ("cascade", "node"))
+        header = {name: getattr(self, name) for name in ("status", "sweeps", "notes")}
+        return Contents(self.kind, header, arrays)
 
-        return draw_reconstruction(self)
+    @classmethod
+    def from_contents(cls, contents: Contents) -> Self:
+        _, header, arrays = contents
+        return cls(
+            stored_network(arrays),
+            masked(arrays["lam"].data),
+            masked(arrays["mu"].data),
+            stored_labels(arrays, "cascade"),
+            arrays["source_probabilities"].data,
+            as_status(header["status"]),
+            header["sweeps"],
+            tuple(header["notes"]),
+            stored_network(arrays, "true_") if "axes/true_node" in arrays else None,
+        )

@@ -1,7 +1,5 @@
 """Ranking the possible sources of an outbreak."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass, field
 from typing import Any, Unpack
 
 import numpy as np
@@ -9,10 +7,8 @@ from scipy.special import softmax
 
 from cavity.errors import InputError, one_of
 from cavity.resources import thread_count
-from cavity.status import Status, finished
-from cavity.tables import Table, Tabulated
+from cavity.status import finished
 from single_instance.bp.inference import Iteration, unconverged_note
-from single_instance.bp.marginals import SHOWN
 from single_instance.convert import as_network
 from single_instance.keywords import FIELDS, Fields, spelled_out
 from single_instance.model import Model, gives_gamma
@@ -20,61 +16,11 @@ from single_instance.network import Network
 from single_instance.sources.baselines import dmp_log_likelihoods, jordan_eccentricities
 from single_instance.sources.posterior import source_posterior
 from single_instance.sources.problem import Problem, no_source
+from single_instance.sources.results import Ranking, Scene
 
 METHODS = ("bp", "dmp", "dmpr", "jordan")
 SHAPING = ("lam", "mu", "delta", "latency", "period", "infectivity", "mixture")
 ITERATION = Iteration(tolerance=1e-6, max_sweeps=400)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Ranking(Tabulated):
-    """`ranking` holds the labels of the possible sources, best first, and `scores` their scores.
-
-    A score is the probability of being a source, or for "jordan" minus the eccentricity.
-    `infection_time` is each one's posterior mean infection time, under "bp" at unknown age.
-    """
-
-    method: str
-    ranking: list[Hashable]
-    scores: np.ndarray
-    problem: Problem = field(repr=False)
-    status: Status = Status.CONVERGED
-    sweeps: int = 0
-    infection_time: np.ndarray | None = None
-    notes: tuple[str, ...] = ()
-
-    def to_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
-        return {
-            **{name: getattr(self, name) for name in ("method", "status", "sweeps")},
-            "ranking": list(map(str, self.ranking)),
-            "scores": self.scores.tolist(),
-            "infection_time": None if self.infection_time is None else self.infection_time.tolist(),
-            "excluded": self.problem.network.nodes - len(self.ranking),
-            "notes": list(self.notes),
-        }
-
-    def flat_table(self) -> Table:
-        columns: dict[str, Any] = {
-            "rank": range(1, len(self.ranking) + 1),
-            "node": map(str, self.ranking),
-        }
-        columns["score" if self.method == "jordan" else "probability"] = self.scores.tolist()
-        if self.infection_time is not None:
-            columns["mean_infection_time"] = self.infection_time.tolist()
-        return Table(list(columns), [list(row) for row in zip(*columns.values(), strict=True)])
-
-    def tables(self) -> list[Table]:
-        whole = self.flat_table()
-        nodes = self.problem.network.nodes
-        title = f"{self.method}: {len(self.ranking):,} of {nodes:,} nodes can be a source"
-        title += f"; {self.status} after {self.sweeps} sweeps" if self.sweeps else ""
-        return [Table(whole.header, list(whole.rows)[:SHOWN], title)]
-
-    def draw(self) -> Any:
-        from single_instance.plots import draw_outbreak
-
-        return draw_outbreak(self)
 
 
 def require_single_origin(model: Model, method: str, unknown_age: bool) -> None:
@@ -167,4 +113,5 @@ def find_source(
         )
     scores = softmax(scores) if method.startswith("dmp") else scores
     labels = [problem.network.labels[node] for node in nodes[order]]
-    return Ranking(method, labels, scores[order], problem, notes=tuple(problem.notes), **extras)
+    scene = Scene(network, problem.infected, problem.spared)
+    return Ranking(method, labels, scores[order], scene, notes=tuple(problem.notes), **extras)

@@ -1,7 +1,7 @@
 """The likelihood of λ and μ, given one outbreak from a single source."""
 
+import dataclasses
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import product
 from typing import Any, Unpack
 
@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import logsumexp
 
 from cavity.errors import ImpossibleError, InputError, one_of
+from cavity.estimates import masked
 from cavity.resources import map_on_threads, thread_count
-from cavity.results import masked, plain
 from cavity.scans.axes import parse_values
 from single_instance.convert import as_network, as_observations
 from single_instance.keywords import FIELDS, OtherFields, spelled_out
@@ -19,39 +19,9 @@ from single_instance.sources.baselines import dmp_log_likelihoods
 from single_instance.sources.posterior import source_posterior
 from single_instance.sources.problem import Problem
 from single_instance.sources.ranking import ITERATION, METHODS, require_single_origin
+from single_instance.sources.results import Surface
 
 GRID = "0.05:0.95:10"
-
-
-@dataclass(frozen=True, eq=False)
-class Surface:
-    """`log_likelihood[lam, mu]` is masked where it is zero or BP did not converge."""
-
-    lam: np.ndarray
-    mu: np.ndarray
-    log_likelihood: np.ma.MaskedArray
-    unconverged: np.ndarray
-
-    @property
-    def maximum(self) -> dict[str, float]:
-        """The best point of the grid."""
-        i, j = np.unravel_index(self.log_likelihood.argmax(), self.log_likelihood.shape)
-        return {
-            "lam": float(self.lam[i]),
-            "mu": float(self.mu[j]),
-            "log_likelihood": float(self.log_likelihood[i, j]),
-        }
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            **{name: plain(table) for name, table in vars(self).items()},
-            "maximum": self.maximum,
-        }
-
-    def draw(self) -> Any:
-        from single_instance.plots import draw_surface
-
-        return draw_surface(self)
 
 
 @spelled_out(FIELDS, without=("gamma", "lam", "mu", "delta", "period"))
@@ -116,4 +86,19 @@ def likelihood_surface(
         raise ImpossibleError(
             "at every point of the grid, there is no possible source or BP does not converge"
         )
-    return Surface(lams, mus, masked(values, usable), converged == 0)
+    surface = Surface(lams, mus, masked(values, usable), converged == 0)
+    left_out = Problem(network, seen, models[0], unknown_age).notes
+    return dataclasses.replace(surface, notes=(*_doubts(surface), *left_out))
+
+
+def _doubts(surface: Surface) -> list[str]:
+    notes, best = [], surface.maximum
+    if stuck := int(surface.unconverged.sum()):
+        notes.append(
+            f"belief propagation did not converge at {stuck} of the {surface.unconverged.size} "
+            "points of the surface; its maximum is that of the others"
+        )
+    for name, values in (("lam", surface.lam), ("mu", surface.mu)):
+        if 0 < best[name] < 1 and best[name] in (values[0], values[-1]):
+            notes.append(f"the best {name} is at the edge of the grid, so a better may lie beyond")
+    return notes

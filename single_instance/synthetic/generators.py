@@ -31,6 +31,13 @@ def random_graph(graph: DegreeLaw | str, nodes: int, seed: Seed = None) -> Netwo
 
     "ba:M" is Barabási–Albert with M edges for each new node. "proximity:C,L" is Meca's: nodes lie
     in a square of side √n, and a pair at distance d is joined with probability (C/n)·exp(−d/L).
+
+    graph: one of those, or a `cavity.DegreeLaw` or its text, such as "er:3".
+    nodes: how many. Their labels are 0, 1, ….
+    seed: a number, or a numpy generator.
+
+    >>> random_graph("rr:3", 10, seed=1)
+    <Network: 10 nodes, 15 pairs, static>
     """
     kind, _, numbers = str(graph).partition(":")
     if kind in _GROWN:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Unpack
+from typing import Any, ClassVar, Self, Unpack
 
 import numpy as np
 
@@ -11,6 +11,10 @@ from cavity.model import courses
 from cavity.model.assays import Accuracy, Assay, draw_results
 from cavity.model.experiment import Experiment
 from cavity.model.testing import Testing, chance_untested, round_times, time_range
+from cavity.status import Status
+from cavity.stored.storage import Array, Contents
+from cavity.tables import Table
+from single_instance.bp.beliefs import STATES
 from single_instance.keywords import TESTING, Sensing, spelled_out
 from single_instance.network import Network
 from single_instance.observations import (
@@ -21,6 +25,7 @@ from single_instance.observations import (
     UNTESTED,
     Observations,
 )
+from single_instance.report import NetworkReport, network_arrays, stored_group, stored_network
 from single_instance.synthetic.generators import Seed
 
 Draws = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -68,8 +73,8 @@ def result_codes(assay: Assay) -> np.ndarray:
     return codes[fits.argmax(axis=1)] if assay.count > 2 else fits @ codes & ANY
 
 
-@dataclass(frozen=True, eq=False)
-class Outbreak:
+@dataclass(frozen=True, eq=False, repr=False)
+class Outbreak(NetworkReport):
     """What happened to each node. Every array is [node], and a time of T+1 is "not by T".
 
     infected_at, infectious_at, recovered_at: the first time at which the node is each of these.
@@ -79,7 +84,14 @@ class Outbreak:
     symptoms: who would show symptoms; None for everyone.
     course: each node's row in the disease's table of courses.
     protocol: the keywords of `observe` that `simulate` was given.
+
+    >>> from single_instance import simulate
+    >>> outbreak = simulate([("a", "b"), ("b", "c")], horizon=1, lam=1, sources=["a"])
+    >>> outbreak.size, outbreak.infected_at.tolist()
+    (2, [0, 1, 2])
     """
+
+    kind: ClassVar[str] = "outbreak"
 
     network: Network
     horizon: int
@@ -126,6 +138,64 @@ class Outbreak:
         if self.symptoms is not None:
             found += courses.WITHOUT_SYMPTOMS * (found > 0) * ~self.symptoms[node]
         return found if self.immune is None else np.where(self.immune[node], courses.IMMUNE, found)
+
+    @property
+    def status(self) -> Status:
+        """A simulation is exact, so it has always converged."""
+        return Status.CONVERGED
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """There are none."""
+        return ()
+
+    def counts(self) -> dict[str, list[int]]:
+        """For each state, the number of nodes in it at times 0..T."""
+        states = [np.bincount(self.states(t), minlength=4) for t in range(self.horizon + 1)]
+        found = dict(zip(STATES, np.transpose(states).tolist(), strict=True))
+        exposed = ["exposed"] * (self.infectious_at is not None)
+        return {name: found[name] for name in (STATES[0], *exposed, *STATES[1:3])}
+
+    def _columns(self) -> dict[str, list[Any]]:
+        columns: dict[str, list[Any]] = {"node": list(map(str, self.network.labels))}
+        for name, times in (
+            ("infection_time", self.infected_at),
+            ("infectious_time", self.infectious_at),
+            ("recovery_time", self.recovered_at),
+        ):
+            if times is not None:
+                columns[name] = np.ma.masked_greater(times, self.horizon).tolist()
+        if self.immune is not None:
+            columns["immune"] = self.immune.astype(int).tolist()
+        return columns
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"status": self.status, "notes": [], "horizon": self.horizon, **self._columns()}
+
+    def flat_table(self) -> Table:
+        """One row for each node. A time is undefined if it is not by the horizon."""
+        columns = self._columns()
+        return Table(list(columns), zip(*columns.values(), strict=True))
+
+    def tables(self) -> list[Table]:
+        counts = {"t": range(self.horizon + 1), **self.counts()}
+        title = f"{self.size:,} of {self.network.nodes:,} nodes infected; "
+        title += f"sources: {len(self.sources):,}"
+        return [Table(list(counts), list(zip(*counts.values(), strict=True)), title)]
+
+    def to_contents(self) -> Contents:
+        arrays = network_arrays(self.network)
+        for name, each in vars(self).items():
+            if isinstance(each, np.ndarray):
+                arrays[f"nodes/{name}"] = Array(each, ("node",))
+        protocol = {name: np.asarray(each).tolist() for name, each in self.protocol.items()}
+        facts = {"horizon": self.horizon, "can_recover": bool(self.can_recover)}
+        return Contents(self.kind, {**facts, "protocol": protocol}, arrays)
+
+    @classmethod
+    def from_contents(cls, contents: Contents) -> Self:
+        fields: dict[str, Any] = contents.header | stored_group(contents.arrays, "nodes")
+        return cls(stored_network(contents.arrays), **fields)
 
     def _testing(self, protocol: Protocol) -> Testing:
         possible = {

@@ -45,6 +45,14 @@ def rewire(
 
     Between steps, half as many exchanges are tried as there are edges, each with probability
     `chance`. "swap" keeps every degree, and "move" only the number of edges.
+
+    scheme: "swap" or "move".
+    seed: a number, or a numpy generator.
+
+    >>> from single_instance import random_graph
+    >>> timed = rewire(random_graph("rr:3", 10, seed=1), steps=4, chance=0.5, seed=1)
+    >>> np.bincount(timed.step).tolist()
+    [15, 15, 15, 15]
     """
     if network.step is not None or network.lam is not None or network.directed:
         raise InputError("only a static, undirected network without lambdas can be rewired")

@@ -165,7 +165,7 @@ def simulate_cascades(
     <Observations: 6 rows>
     """
     network, rng = as_network(contacts), np.random.default_rng(seed)
-    count = whole("cascades", count, 1)
+    count = whole("count", count, 1)
     require_memory(
         300.0 * count * network.nodes * len(snapshots or [0]), f"{count:,} cascades", "use fewer"
     )

@@ -42,7 +42,7 @@ def test_a_population_is_saved_and_continued(shell):
     continued = shell.json("solve --resume p.h5 --gamma 0.1 --sweeps 5")
     assert continued["estimates"] == shell.json(f"solve {POINT} --seed 1 --sweeps 15")["estimates"]
     assert "another experiment" in shell.error("solve --resume p.h5 --gamma 0.2")
-    assert "stored population" in shell.error("show p.h5")
+    assert shell.json("show p.h5")["sweeps"] == 10
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,15 @@ def read_options(path: str | Path) -> dict[str, Any]:
 
 
 def read_config(path: str | Path) -> tuple[Experiment, dict[str, Any]]:
-    """The experiment of a TOML file, and its other keys: `popdyn.scan(experiment, **others)`."""
+    """Read a TOML file whose keys are options of the commands (docs/commands.md).
+
+    Returns the experiment, and the other keys, as for `popdyn.scan(experiment, **others)`.
+
+    >>> _ = Path("scan.toml").write_text("gamma = 0.1 \\n seed = 1 \\n vary.lam = [0.2, 0.4]")
+    >>> experiment, others = read_config("scan.toml")
+    >>> experiment.gamma, others
+    (0.1, {'seed': 1, 'vary': {'lam': [0.2, 0.4]}})
+    """
     others = read_options(path)
     fields = {
         name: others.pop(name)

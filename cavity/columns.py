@@ -1,0 +1,189 @@
+"""Ensemble results as arrays over a grid: the one layout in which they are stored and exported.
+
+A single result is a grid without axes. A point goes in and comes out as the fields of a `Result`.
+"""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from cavity.errors import InputError
+from cavity.estimates import UNDEFINED, Estimate, masked
+from cavity.model.experiment import Experiment
+from cavity.status import Status
+from cavity.stored import provenance, storage
+from cavity.stored.storage import Array, Contents
+from cavity.tables import Table, xarray_module
+
+
+class Columns:
+    def __init__(
+        self,
+        experiment: Experiment,
+        solver: dict[str, Any],
+        axes: dict[str, list[float]],
+        seed: int,
+    ) -> None:
+        self.experiment, self.solver, self.axes, self.seed = experiment, solver, axes, seed
+        self.shape = tuple(map(len, axes.values()))
+        self._records = [""] * len(self)  # what is not an array, as JSON
+        self._statuses: list[str] = [Status.PENDING] * len(self)
+        self._columns: dict[str, Array] = {}  # [point, …], padded to the largest point
+
+    def __len__(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def status(self) -> np.ndarray:
+        """The status of each point, as an array of text with the grid's shape."""
+        return np.array(self._statuses).reshape(self.shape)
+
+    @property
+    def quantities(self) -> list[str]:
+        """Estimates by their names, and learned parameters as "learned.gamma"."""
+        stems = [name.removesuffix("/value") for name in self._columns if name.endswith("/value")]
+        return [stem.removeprefix("estimates/").replace("/", ".") for stem in stems]
+
+    def detail(self, name: str) -> np.ndarray:
+        """One entry of every point's details, such as "stable"; None where it is missing."""
+        records = (json.loads(record or "{}").get("details", {}) for record in self._records)
+        return np.array([each.get(name) for each in records], object).reshape(self.shape)
+
+    def parameters(self, index: int) -> dict[str, float]:
+        """The varied parameters at one point, which is counted in row-major order."""
+        position = np.unravel_index(index, self.shape)
+        return {name: self.axes[name][i] for name, i in zip(self.axes, position, strict=True)}
+
+    def put(self, index: int, fields: Mapping[str, Any]) -> None:
+        """Keep the fields of the result at one point."""
+        arrays = {f"path/{name}": Array(each, ("sweep",)) for name, each in fields["path"].items()}
+        for group in ("estimates", "learned"):
+            for name, each in fields[group].items():
+                for part, numbers in (("value", each.value), ("error", each.error)):
+                    data = masked(UNDEFINED if numbers is None else numbers).data
+                    arrays[f"{group}/{name}/{part}"] = Array(data, each.axes)
+        for name, (data, axes) in arrays.items():
+            column = self._column_with_room(name, data.shape, axes)
+            column[index] = UNDEFINED
+            column[(index, *map(slice, data.shape))] = data
+        facts = {name: fields[name] for name in ("solver", "seed", "sweeps", "notes", "details")}
+        self._records[index] = json.dumps(facts)
+        self._statuses[index] = fields["status"]
+
+    def _column_with_room(self, name: str, shape: tuple[int, ...], axes: tuple[str, ...]) -> Any:
+        if name not in self._columns:
+            self._columns[name] = Array(np.full((len(self), *shape), UNDEFINED), axes)
+        data = self._columns[name].data
+        lacking = [(0, max(0, new - old)) for new, old in zip(shape, data.shape[1:], strict=True)]
+        if any(after for _, after in lacking):
+            data = np.pad(data, [(0, 0), *lacking], constant_values=UNDEFINED)
+            self._columns[name] = Array(data, axes)
+        return data
+
+    def estimate(self, name: str) -> Estimate:
+        """One of `quantities`, along the grid's axes and then its own, such as time."""
+        if name not in self.quantities:
+            raise InputError(f"no estimate {name!r}; there are: {', '.join(self.quantities)}")
+        stem = name.replace(".", "/") if "." in name else f"estimates/{name}"
+        value, error = (self._gridded(f"{stem}/{part}") for part in ("value", "error"))
+        return Estimate.of(value.data, error.data, value.axes)
+
+    def _gridded(self, name: str) -> Array:
+        data, axes = self._columns[name]
+        return Array(data.reshape(self.shape + data.shape[1:]), (*self.axes, *axes))
+
+    def fields(self, index: int, experiment: Experiment) -> dict[str, Any]:
+        """The fields of the result at one point, whose experiment is given."""
+        facts = json.loads(self._records[index] or "{}")
+        facts["notes"] = tuple(facts.get("notes", ()))
+        groups: dict[str, dict[str, Any]] = {"estimates": {}, "learned": {}, "path": {}}
+        times = experiment.horizon + 2
+        lengths = {"time": times - 1, "planted_time": times, "inferred_time": times}
+        for name, (data, axes) in (
+            self._columns.items() if facts.get("sweeps") or not self.axes else ()
+        ):
+            group, key, *part = name.split("/")
+            where = (index, *(slice(lengths.get(axis)) for axis in axes))
+            if group == "path":
+                groups[group][key] = masked(data[where]).compressed()
+            elif part == ["value"]:
+                error = self._columns[f"{group}/{key}/error"].data[where]
+                groups[group][key] = Estimate.of(data[where], error, axes)
+        shared = {"experiment": experiment, "solver": self.solver, "seed": self.seed}
+        return {**shared, "status": self._statuses[index], **facts, **groups}
+
+    def definition(self) -> dict[str, Any]:
+        """What must be equal for one scan to resume another."""
+        axes = list(self.axes.items())
+        described = {"experiment": self.experiment.to_dict(), "solver": self.solver}
+        return storage.as_stored({**described, "vary": axes, "seed": self.seed})
+
+    def to_contents(self) -> Contents:
+        """The header and the arrays of its stored file (docs/formats.md)."""
+        arrays = {name: self._gridded(name) for name in self._columns}
+        for name, (data, axes) in list(arrays.items()):
+            if not name.startswith("path/"):
+                for axis, length in zip(axes, data.shape, strict=True):
+                    arrays[f"axes/{axis}"] = Array(np.arange(length), (axis,))
+        arrays |= {f"axes/{name}": Array(np.array(v), (name,)) for name, v in self.axes.items()}
+        for name, texts in (("status", self._statuses), ("records", self._records)):
+            arrays[name] = Array(storage.encode(texts).reshape(self.shape), tuple(self.axes))
+        header = {**self.definition(), "columns": list(self._columns)}
+        return Contents("scan" if self.axes else "result", header, arrays)
+
+    @classmethod
+    def from_contents(cls, contents: Contents) -> Self:
+        """What `to_contents` described."""
+        _, header, arrays = contents
+        experiment = Experiment(**header["experiment"])
+        scan = cls(experiment, header["solver"], dict(header["vary"]), header["seed"])
+        scan._statuses = storage.decode(arrays["status"].data.ravel())
+        scan._records = storage.decode(arrays["records"].data.ravel())
+        for name in header["columns"]:
+            (data, axes), rank = arrays[name], len(scan.axes)
+            scan._columns[name] = Array(data.reshape(len(scan), *data.shape[rank:]), axes[rank:])
+        return scan
+
+    def command(self) -> str:
+        """The command line that computes this again."""
+        return provenance.command(self.experiment, self.solver, self.axes, self.seed)
+
+    def to_xarray(self) -> Any:
+        """A Dataset with NAME and NAME_error. Undefined entries are xarray's missing values."""
+        variables: dict[str, Any] = {"status": (tuple(self.axes), self.status)}
+        coordinates: dict[str, Any] = {}
+        for name in self.quantities:
+            found = self.estimate(name)
+            for suffix, part in (("", found.value), ("_error", found.error)):
+                variables[name + suffix] = (
+                    found.axes,
+                    masked(UNDEFINED if part is None else part).filled(np.nan),
+                )
+            coordinates |= {
+                axis: range(n) for axis, n in zip(found.axes, np.shape(found.value), strict=True)
+            }
+        attributes = {"definition": json.dumps(self.definition())}
+        return xarray_module().Dataset(variables, {**coordinates, **self.axes}, attributes)
+
+    def flat_table(self) -> Table:
+        """One row for each point and time, with every estimate and its error."""
+        rank = len(self.axes)
+        found = {name: self.estimate(name) for name in self.quantities}
+        found = {name: each for name, each in found.items() if len(each.axes) <= rank + 1}
+        header = [*self.axes, "status", "t"]
+        header += [name + suffix for name in found for suffix in ("", "_error")]
+        columns = [
+            masked(UNDEFINED if part is None else part).reshape(len(self), -1).tolist()
+            for each in found.values()
+            for part in (each.value, each.error)
+        ]
+        rows = []
+        for index, status in enumerate(self._statuses):
+            point = self.parameters(index)
+            for t in range(int(point.get("horizon", self.experiment.horizon)) + 1):
+                cells = [column[index][min(t, len(column[index]) - 1)] for column in columns]
+                rows.append([*point.values(), status, t, *cells])
+        return Table(header, rows)
