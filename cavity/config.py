@@ -70,7 +70,7 @@ def read_config(path: str | Path) -> tuple[Experiment, dict[str, Any]]:
         if name in others
     }
     for name, values in others.get("vary", {}).items():
-        if name in EXPERIMENT_AXES and name != "degree" and "." not in name:
+        if name in EXPERIMENT_AXES and name in inspect.signature(Experiment).parameters:
             fields[name] = parse_values(name, values)[0]
     for name in {"gamma", "lam"} - set(fields):
         raise InputError(f"{path} gives no {name}")

@@ -1,6 +1,10 @@
 """The options that describe a disease and its tests. Every command that can use one has it."""
 
 _LAWS = "3, table:2=0.3,4=0.7, geometric:MEAN, gamma:MEAN,SD or lognormal:MEAN,SD"
+LEARNABLE = (
+    "gamma, lam, mu, immune, false-rate, sensitivity, specificity, symptomatic, share, and the "
+    "mean of latency or period"
+)
 
 DISEASE = {
     "mu": (float, "SIR: probability of recovering in one step.  [default: SI]"),

@@ -10,6 +10,7 @@ import click
 from cavity import DegreeLaw, Experiment, InputError
 from cavity.model.experiment import canonical
 from cavity_cli.config import merge_with_config, read_defaults
+from cavity_cli.model_options import DISEASE, LEARNABLE, PROTOCOL
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 PATH = click.Path(path_type=Path)
@@ -22,16 +23,9 @@ EXPERIMENT = {
     "horizon": (int, "The last time, T.  [default: 8]"),
     "gamma": (float, "Probability of being a source."),
     "lam": (float, "Probability of transmitting in one step."),
-    "mu": (float, "SIR: probability of recovering in one step.  [default: SI]"),
-    "delta": (int, "dSIR: the infectious period.  [default: SI]"),
-    "infectivity": (str, "Factors on lam by time since infection, as 0.5,1,0.3; then 0."),
-    "dilution": (float, "Fraction not tested at random.  [default: 0]"),
-    "test_time": (str, "4, or 2..6 for a uniform range.  [default: T]"),
-    "test": (str, "What a test tells: ever, active or state.  [default: ever]"),
-    "false_rate": (float, "Probability of a wrong result.  [default: 0]"),
-    "symptomatic": (float, "Probability that an infected node is tested for its symptoms."),
-    "sensors": (float, "Fraction that reveal their infection time.  [default: 0]"),
-    "learn": (str, "Learn these, from the assumed values: gamma,lam,mu,false-rate,symptomatic."),
+    **DISEASE,
+    **PROTOCOL,
+    "learn": (str, f"Learn these, from the assumed values: {LEARNABLE}."),
 }
 POPULATION = {
     "population": (
@@ -141,18 +135,12 @@ def assignments(option: str, texts: Iterable[str]) -> dict[str, str]:
     return found
 
 
-def _profile(text: Any) -> Any:
-    try:
-        return [float(factor) for factor in text.split(",")] if isinstance(text, str) else text
-    except ValueError:
-        raise InputError(f"infectivity {text!r} is malformed; write 0.5,1,0.3") from None
-
-
 def numbers(option: str, texts: Iterable[str]) -> dict[str, Any]:
     found = {}
     for name, value in assignments(option, texts).items():
         try:
-            found[name] = _profile(value) if name == "infectivity" else float(value)
+            is_law = name in DISEASE and DISEASE[name][0] is str
+            found[name] = value if is_law else float(value)
         except ValueError:
             raise InputError(f"{option} {name}={value}: {value!r} is not a number") from None
     return found
@@ -195,8 +183,6 @@ def build_experiment(
             fields[name] = value
         elif name.startswith("assume."):
             fields["assume"][name.removeprefix("assume.")] = value
-    if "infectivity" in fields:
-        fields["infectivity"] = _profile(fields["infectivity"])
     for name in ("gamma", "lam"):
         if name not in fields:
             raise InputError(f"{flag(name)} is required")

@@ -9,12 +9,15 @@ from popdyn.pooled import PooledPopulation
 from popdyn.population import Population
 
 KIND = "population"
-FIELDS = ("breaks", "start", "theta", "period")
+FIELDS = {"breaks": "breaks", "start": "start", "theta": "theta", "period": "course"}  # as stored
 
 
 def population_arrays(population: Population) -> dict[str, Array]:
     elements, rows = population.packed()
-    arrays = {f"elements/{name}": Array(elements[name].copy(), ("element",)) for name in FIELDS}
+    arrays = {
+        f"elements/{name}": Array(elements[field].copy(), ("element",))
+        for name, field in FIELDS.items()
+    }
     arrays["vectors"] = Array(rows, ("vector", "inferred_time"))
     if isinstance(population, PooledPopulation):
         arrays["elements/weight"] = Array(population.weights, ("element",))
@@ -27,8 +30,8 @@ def population_arrays(population: Population) -> dict[str, Array]:
 
 def restore_population(population: Population, arrays: dict[str, Array], sweeps: int) -> None:
     elements = np.zeros(len(arrays["elements/theta"].data), ELEMENT)
-    for name in FIELDS:
-        elements[name] = arrays[f"elements/{name}"].data
+    for name, field in FIELDS.items():
+        elements[field] = arrays[f"elements/{name}"].data
     population.restore(elements, arrays["vectors"].data, sweeps)
     if isinstance(population, PooledPopulation):
         population.weights = arrays["elements/weight"].data

@@ -33,10 +33,12 @@ def expand(population: Population, index: int, s_ij: int, s_ji: int) -> np.ndarr
     >>> expand(Population(Experiment(gamma=0.1, lam=0.2, horizon=4), 100), 0, 1, 2).shape
     (3, 6, 2, 6)
     """
-    if not isinstance(population.law, Geometric) or population.experiment.recovers:
+    experiment = population.experiment
+    plain = not (experiment.recovers or experiment.has_latency or experiment.immune)
+    if not (plain and isinstance(population.law, Geometric)):
         raise InputError("the dense message μ′ is defined for SI only")
     elements, rows, _ = population.generation
     element = elements[whole("index", index, 0, population.size - 1)]
-    own = vectors.unpack(rows[int(element["start"]) + 1 :], population.experiment.horizon)
+    own = vectors.unpack(rows[int(element["start"]) + 1 :], experiment.horizon)
     delays = whole("s_ij", s_ij, 1), whole("s_ji", s_ji, 1)
     return dense_message(int(element["breaks"]), int(element["theta"]), own, *delays)

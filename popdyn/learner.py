@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
+from cavity.model import coins
 from cavity.model.prior import prior_curve
 from cavity.results import Estimate
 from cavity.statistics import learning
@@ -38,21 +39,20 @@ class Learner:
     def __init__(self, population: Population, method: str) -> None:
         self.population, self.method, experiment = population, method, population.experiment
         self.names = experiment.learn
-        self.path: list[np.ndarray] = []  # the values at each sweep, then those of the next one
+        self.path: list[np.ndarray] = []  # the coins at each sweep, then those of the next one
         self.last_jump = 0
-        self.go_to(learning.interior(learning.values_of(population.assumed, self.names)))
+        self.go_to(coins.coins_of(population.assumed, self.names))
         self._identified = False  # according to the latest probe
         self._concluded: tuple[int, Conclusion] | None = None
         # Sources and false positives matter beside the few who are infected, however rare.
-        scales = {"gamma": experiment.gamma, "false_rate": prior_curve(experiment)[-1]}
+        scales = dict.fromkeys(coins.FALSE_ALARMS, prior_curve(experiment)[-1])
+        scales["gamma"] = experiment.gamma
         self._edge = AT_THE_EDGE * np.array([scales.get(name) or 1.0 for name in self.names])
 
     def go_to(self, values: np.ndarray) -> None:
         self.path.append(values)
         if self.names:
-            self.population.assume(
-                learning.with_values(self.population.assumed, self.names, values)
-            )
+            self.population.assume(coins.with_coins(self.population.assumed, self.names, values))
 
     def step(self, series: list[np.ndarray]) -> None:
         """Move on from the latest measurement."""
@@ -74,17 +74,26 @@ class Learner:
         self.go_to(values)
 
     def _on_the_starting_side(self, values: np.ndarray, sweeps: int) -> np.ndarray:
-        """Keep the false rate from crossing ½, beyond which lies a mirror solution.
+        """Keep a rate of false alarms from crossing ½, beyond which lies a mirror solution.
 
         At first it also keeps its distance, so that the tests can move the other parameters.
         """
-        if "false_rate" not in self.names:
-            return values
-        index, margin = self.names.index("false_rate"), min(0.1, 3 / sweeps)
-        start, values = self.path[0][index], values.copy()
-        low, high = (0, max(start, 0.5 - margin)) if start <= 0.5 else (min(start, 0.5 + margin), 1)
-        values[index] = np.clip(values[index], low, high)
-        return values
+        start, margin = self.path[0], min(0.1, 3 / sweeps)
+        below = np.minimum(values, np.maximum(start, coins.MIRROR - margin))
+        above = np.maximum(values, np.minimum(start, coins.MIRROR + margin))
+        kept = np.where(start <= coins.MIRROR, below, above)
+        return np.where(np.isin(self.names, coins.FALSE_ALARMS), kept, values)
+
+    def paths(self) -> dict[str, np.ndarray]:
+        """The value of each parameter at each sweep."""
+        values, _ = coins.reported(self.population.assumed, self.names, np.array(self.path[:-1]))
+        return dict(zip(self.names, values.T, strict=True))
+
+    def _reported(self, found: Estimate) -> Estimate:
+        values, factors = coins.reported(self.population.assumed, self.names, found.value.filled(1))
+        return Estimate.of(
+            values, found.error * factors, found.axes, ~np.ma.getmaskarray(found.value)
+        )
 
     def _reach(self, target: Estimate, values: np.ndarray) -> np.ndarray:
         """In log-odds, how far a linear correction goes before its bias matters."""
@@ -160,18 +169,22 @@ class Learner:
                 # Carry the estimates to the learned values, and with them those values' errors.
                 shifts = targets - found.value.data + best.value.data - path
                 window = window + np.einsum("np,pst->nst", shifts, response)
+        best = self._reported(best)
         return Conclusion(verdict, window, {name: best[i] for i, name in enumerate(self.names)})
 
     def _missed_truth(self, best: Estimate) -> str:
         """If only learned parameters are assumed wrongly, the planted ones are the optimum."""
-        experiment = self.population.experiment
-        if not set(dict(experiment.assume)) <= set(self.names):
+        names, assumed = self.names, self.population.assumed
+        planted = coins.with_own_accuracy(self.population.experiment.planted, names)
+        if any(coins.obstacle(planted, name) for name in names):
             return ""
-        truth = learning.values_of(experiment.planted, self.names)
-        if None in truth.tolist() or not np.any(missed := self._far(best, truth, 8)):
+        truth = coins.coins_of(planted, names)
+        others = (coins.with_coins(each, names, self.path[-1]) for each in (planted, assumed))
+        if len(set(others)) > 1 or not np.any(missed := self._far(best, truth, 8)):
             return ""
-        index = int(np.argmax(missed))
+        index, values = int(np.argmax(missed)), coins.reported(planted, names, truth)[0]
         return (
-            f"learning settled at {self.names[index]} = {best[index]}, but the likelihood is "
-            f"highest at the planted {truth[index]:g}; start nearer to that with `assume`"
+            f"learning settled at {names[index]} = {self._reported(best)[index]}, but the "
+            f"likelihood is highest at the planted {values[index]:g}; start nearer to that with "
+            "`assume`"
         )

@@ -40,7 +40,7 @@ class PooledPopulation(Population):
         super().__init__(experiment, size, seed=seed, init=init, threads=threads)
         self._neighbours = Neighbours(experiment)
         self._element_strata, self._node_strata = (
-            Strata(experiment.gamma, arrivals, law)
+            Strata(self._planted.at_start, arrivals, law)
             for law in (experiment.graph.excess, experiment.graph.probabilities)
         )
         self.weights, self.importance = np.full(self.size, 1 / self.size), np.zeros(self.size)

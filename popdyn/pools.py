@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cavity.model.experiment import Experiment
-from cavity.model.prior import Arrivals, course_delays, longer_than, time_law
+from cavity.model.prior import Arrivals, longer_than, time_law
 from popdyn.kernels.alias import alias_tables
 from popdyn.kernels.pools import AFTER, AT, NEITHER, STRATA, Choices, Pools
+from popdyn.tables import numbered
 
 NEGLIGIBLE = 1e-50  # a rarer time has no pool: messages are too coarse there (see laws.FLOOR)
 LEVEL = 0.75  # of an equal share, up to which rare times are oversampled
@@ -40,7 +41,11 @@ class Neighbours:
     """The chance that an element's transmission arrives AT or AFTER each time."""
 
     def __init__(self, experiment: Experiment) -> None:
-        delays, times = course_delays(experiment), experiment.horizon + 2
+        courses, times = (
+            experiment.planted.disease.courses(experiment.horizon),
+            experiment.horizon + 2,
+        )
+        delays = numbered(courses.delay_laws(experiment.lam), courses)
         # By course and by the receiver's θ minus the sender's, whose negative values wrap around.
         self._chances = np.zeros((2, len(delays), 2 * times))
         self._chances[AT, :, : times - 1] = delays[:, :-1]
@@ -48,7 +53,7 @@ class Neighbours:
         self._times, self._courses = times, len(delays)
 
     def offer(self, elements: np.ndarray, weights: np.ndarray, importance: np.ndarray) -> Offer:
-        label = elements["theta"].astype(np.int32) * self._courses + elements["period"]
+        label = elements["theta"].astype(np.int32) * self._courses + elements["course"]
         order = np.argsort(label.astype(np.min_scalar_type(label.max())), kind="stable")
         sizes = np.bincount(label)
         theta, course = np.divmod(np.flatnonzero(sizes), self._courses)
@@ -72,8 +77,8 @@ class Neighbours:
 class Strata:
     """The exact laws, given θ, of nodes whose number of neighbours follows `degree_law`."""
 
-    def __init__(self, gamma: float, arrivals: Arrivals, degree_law: np.ndarray) -> None:
-        self.law = time_law(gamma, arrivals, degree_law)
+    def __init__(self, at_start: float, arrivals: Arrivals, degree_law: np.ndarray) -> None:
+        self.law = time_law(at_start, arrivals, degree_law)
         times, d = len(self.law), np.flatnonzero(degree_law)
         others = np.maximum(d - 1, 0)
         # The weight of each degree, times the number of neighbours of the favoured kind.

@@ -10,6 +10,7 @@ from cavity.errors import ImpossibleError, InputError, one_of, whole
 from cavity.kernels import sums as slot
 from cavity.kernels import vectors
 from cavity.kernels.tables import layout, message_law, work_bytes, work_space
+from cavity.model.energy import is_graded, planted_energy
 from cavity.model.experiment import Experiment
 from cavity.model.parameters import Parameters
 from cavity.resources import Team, derive_seed, require_memory, resolve_seed
@@ -37,18 +38,19 @@ AS_THEY_COME = Draws(NO_POOLS, NO_POOLS, np.zeros(0, np.int64))
 
 
 def _worst_case_vectors(experiment: Experiment, size: int) -> int:
-    law = message_law(experiment.assumed, experiment.horizon)
+    law = message_law(experiment.first_assumed, experiment.horizon)
     return size * (1 + law.size() * (experiment.horizon + 1))
 
 
 def bytes_needed(experiment: Experiment, size: int, threads: int) -> int:
     """An upper bound. Pages of rows that are never written cost nothing."""
     horizon, degree = experiment.horizon, len(experiment.graph.probabilities)
-    law, vector = message_law(experiment.assumed, horizon), 8 * vectors.width_for(horizon)
-    tables = 30 * len(experiment.testing.observed) * law.periods() * vector
+    law, vector = message_law(experiment.first_assumed, horizon), 8 * vectors.width_for(horizon)
+    courses = max(law.periods(), len(experiment.planted.disease.courses(horizon)))
+    tables = (10 + 6 * len(experiment.learn)) * len(experiment.testing.observed) * courses * vector
     scratch = work_bytes(law, horizon, degree) + BATCH * degree * LINK.itemsize
     generation = _worst_case_vectors(experiment, size) * vector + size * ELEMENT.itemsize
-    pools = size * (vector + 200) + 150 * (horizon + 2) * degree
+    pools = size * (vector + 200) + 150 * (horizon + 2) * (degree + min(size, courses * horizon))
     return 2 * generation + threads * scratch + tables + pools
 
 
@@ -90,16 +92,18 @@ class Population:
         require_memory(
             bytes_needed(experiment, self.size, self._team.size),
             f"a population of {self.size:,} at horizon {experiment.horizon}",
-            "use a smaller population or horizon",
+            "use a smaller population or horizon, or a disease with fewer courses",
         )
         whole("population × horizon", _worst_case_vectors(experiment, self.size), 0, 2**32 - 1)
         self.sweeps = 0
         self._key = derive_seed(self.seed)
         self._planted = planted_tables(experiment)
         self.mask_base = self._planted.base
-        self.law = message_law(experiment.assumed, experiment.horizon)
-        self.assume(experiment.assumed)
+        self.law = message_law(experiment.first_assumed, experiment.horizon)
         self._allocate()
+        self.assume(experiment.first_assumed)
+        exact = experiment.bayes_optimal and is_graded(experiment)
+        self._exact_energy = planted_energy(experiment) if exact else None
         self._started = False
 
     def assume(self, assumed: Parameters) -> None:
@@ -109,11 +113,13 @@ class Population:
         """
         if not isinstance(assumed, Parameters):
             raise InputError("assume takes parameters, such as experiment.replace(lam=0.3).assumed")
-        law, horizon = message_law(assumed, self.experiment.horizon), self.experiment.horizon
+        experiment, before = self.experiment, self.law
+        law = message_law(assumed, experiment.horizon)
         if (
-            layout(law, horizon) != layout(self.law, horizon)
-            or (assumed.recovers and not self.experiment.recovers)
-            or (assumed.symptomatic and not self.experiment.testing.biased)
+            (law.size(), law.expands()) != (before.size(), before.expands())
+            or (assumed.recovers and not experiment.recovers)
+            or (assumed.disease.has_latency and not experiment.has_latency)
+            or (assumed.symptomatic and not experiment.testing.biased)
         ):
             raise InputError(
                 "this population was built for another kind of disease or of testing; "
@@ -122,12 +128,15 @@ class Population:
         self._assumed = assumed_tables(self.experiment, assumed, self._receiver)
         self.assumed, self.law = assumed, law
         self._weights = self._assumed.weights
+        if layout(law, experiment.horizon) != layout(before, experiment.horizon):
+            self._allocate_scratch()  # a law's tails gain and lose courses as it is learned
 
     def tilt(self, field: np.ndarray | None) -> None:
         """Multiply every node's factor by exp field(t), until the next call."""
         weights = self._weights.copy()
         if field is not None:
-            vectors.unpack(weights, self.experiment.horizon)[:] *= np.exp(field)
+            with_prior = weights[: self.experiment.testing.first_outcomes * self.law.periods()]
+            vectors.unpack(with_prior, self.experiment.horizon)[:] *= np.exp(field)
         self._assumed = self._assumed._replace(weights=weights)
 
     def _empty_generation(self, size: int) -> Generation:
@@ -136,9 +145,8 @@ class Population:
         )
         return Generation(np.zeros(size, ELEMENT), rows, np.zeros(1, np.int64))
 
-    def _allocate(self) -> None:
+    def _allocate_scratch(self) -> None:
         horizon, degree = self.experiment.horizon, len(self.experiment.graph.probabilities)
-        self._current, self._spare = (self._empty_generation(self.size) for _ in range(2))
         self._scratch = [
             (
                 Batch(np.zeros(BATCH, NODE), np.zeros(BATCH * degree, LINK)),
@@ -146,6 +154,11 @@ class Population:
             )
             for _ in range(self._team.size)
         ]
+
+    def _allocate(self) -> None:
+        horizon = self.experiment.horizon
+        self._current, self._spare = (self._empty_generation(self.size) for _ in range(2))
+        self._allocate_scratch()
         self._blocks = min(-(-self.size // (4 * BATCH)), 256)
         self._sums = vectors.zeros(self._blocks * slot.count(horizon), horizon)
         ones = vectors.pack(np.ones((2, horizon + 2)), horizon)
@@ -163,11 +176,12 @@ class Population:
         """Both starts are exact after T+2 sweeps, since nothing acts further than T steps away."""
         horizon, informed = self.experiment.horizon, self.init == "planted"
         blind = self.experiment.replace(
-            dilution=1, symptomatic=0, sensors=int(informed), assume={}, learn=()
+            dilution=1, symptomatic=0, sensors=int(informed), rounds=None, assume={}, learn=()
         )
         unbiased = {**vars(self.assumed), "symptomatic": 0.0}
         tables = self._planted, self._assumed
-        self._planted = planted_tables(blind, reveal_periods=informed)
+        revealed = self.assumed.disease.courses(horizon) if informed else None
+        self._planted = planted_tables(blind, revealed)
         self._assumed = assumed_tables(blind, Parameters(**unbiased), self._receiver)
         # Every element first points at the message of a node that never transmits.
         self._current.elements["theta"] = horizon + 1
@@ -233,7 +247,8 @@ class Population:
         by_block = self._sums["lanes"].reshape(self._blocks, slot.count(horizon), -1)
         sums = by_block.sum(axis=0)[:, : horizon + 2]
         sums /= sums[slot.JOINT :].sum()  # the weight of all the nodes
-        sums[slot.ENERGY, 0] = total_energy(sums, self.assumed)
+        exact = self._exact_energy if self.assumed == self.experiment.planted else None
+        sums[slot.ENERGY, 0] = total_energy(sums, self.assumed) if exact is None else exact
         return sums
 
     def packed(self) -> tuple[np.ndarray, np.ndarray]:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cavity.model.coins import with_coins
 from cavity.statistics import learning
 from popdyn.convergence import least_burn_in
 from popdyn.pooled import PooledPopulation
@@ -28,13 +29,13 @@ def probe(population: Population, values: np.ndarray, size: int, sweeps: int) ->
         population.experiment.learn,
         population.copy(),
     )
-    centre.assume(learning.with_values(centre.assumed, names, values))
+    centre.assume(with_coins(centre.assumed, names, values))
     if isinstance(centre, PooledPopulation):
         centre.resize(min(population.size, max(size, SMALLEST)))
     shifted = values + np.diag(SHIFT * np.minimum(values, 1 - values) + 1e-15 * (values > 0.5))
     members = [centre, *(centre.shadow() for _ in names)]
     for member, point in zip(members[1:], shifted, strict=True):
-        member.assume(learning.with_values(centre.assumed, names, point))
+        member.assume(with_coins(centre.assumed, names, point))
     for _ in range(least_burn_in(experiment.horizon, centre.following)):
         for member in members:
             member.sweep()

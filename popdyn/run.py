@@ -9,6 +9,7 @@ import numpy as np
 
 from cavity.errors import InputError, one_of, positive, switch, whole
 from cavity.kernels import sums as slot
+from cavity.model.energy import energy_notes
 from cavity.model.experiment import Experiment
 from cavity.progress import progress_bar
 from cavity.resources import derive_seed, memory_limit, require_memory, thread_count
@@ -238,9 +239,7 @@ class Run:
         (verdict, window, learned), solver = self.learner.conclude(*self._judged()), self.solver
         remedy = advice(verdict, solver.plain, bool(solver.sweeps), self._cut_short)
         notes = [verdict.note + remedy] if verdict.note else []
-        if self.experiment.assumed.infectivity is not None:
-            notes.append("energy and entropy are not computed for an infectivity profile")
-        notes += idle_settings(solver, self.experiment)
+        notes += energy_notes(self.experiment) + idle_settings(solver, self.experiment)
         estimates = estimate_all(window, self.experiment, self._nodes, pooled=not solver.plain)
         details: dict[str, Any] = {"burn_in": verdict.burn_in}
         fields = window[:, slot.FIELD]
@@ -262,7 +261,7 @@ class Run:
             len(self.series),
             estimates,
             learned,
-            dict(zip(self.experiment.learn, np.array(self.learner.path[:-1]).T, strict=True)),
+            self.learner.paths(),
             tuple(notes),
             details,
         )

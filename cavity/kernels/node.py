@@ -144,12 +144,6 @@ def leave_out(
 
 
 @inlined
-def infection_times(law: Law, work: Work) -> Lanes:
-    """The belief, summed over courses."""
-    return law.infections(work)
-
-
-@inlined
 def leave_out_outside(law: Law, work: Work, degree: int, needy: Lanes) -> tuple[float, float]:
     """Fill work.cavity without infection from outside. Call it after the last `leave_out`."""
     hub = degree > PLAIN_DEGREE

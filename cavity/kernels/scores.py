@@ -86,30 +86,37 @@ def score_node(
     sums: Vectors,
     base: int,
     times: Lanes,
-    belief: Lanes,
-    recovery: Lanes,
+    laws: tuple[Lanes, Lanes, Lanes],
     prior_susceptible: Lanes,
-    tau: int,
-    rho: int,
+    truth: tuple[int, int, int],
     observed: bool,
-    recovers: bool,
+    states: int,
     w: float = 1.0,
 ) -> None:
-    """Score the laws of a node's infection and recovery times against the true τ and ρ.
+    """Score the laws of a node's times of infection, onset and recovery against the true ones.
 
-    `times` is the vector 0, 1, 2, …, and `prior_susceptible` is 0 beyond T. The node counts
-    with the weight w.
+    `times` is the vector 0, 1, 2, …, and `prior_susceptible` is 0 beyond T. The first so many
+    `states` of infected, infectious, recovered and exposed are scored, with the weight w.
     """
+    (belief, onset, recovery), tau = laws, truth[0]
     p, not_p = scan_forward(belief, 1.0), following(scan_backward(belief, 1.0))
     x = if_greater(times, tau - 0.5, 1.0, 0.0)
     rivals = base + slot.RIVAL_WEIGHTS
     _score_state(sums, base + slot.INFECTED, rivals, p, not_p, x, observed, w)
-    if recovers:
-        gone, x_gone = scan_forward(recovery, 1.0), if_greater(times, rho - 0.5, 1.0, 0.0)
-        active, at = maximum(p - gone, 0.0), base + slot.INFECTIOUS
-        _score_state(sums, at, rivals + 4, active, not_p + gone, x - x_gone, observed, w)
-        at = base + slot.RECOVERED
-        _score_state(sums, at, rivals + 8, gone, not_p + active, x_gone, observed, w)
+    if states > 1:
+        begun, x_begun = scan_forward(onset, 1.0), if_greater(times, truth[1] - 0.5, 1.0, 0.0)
+        gone, x_gone = scan_forward(recovery, 1.0), if_greater(times, truth[2] - 0.5, 1.0, 0.0)
+        latent, active = maximum(p - begun, 0.0), maximum(begun - gone, 0.0)
+        for state in range(1, states):
+            if state == 1:
+                at, own, others, true = slot.INFECTIOUS, active, latent + gone, x_begun - x_gone
+            elif state == 2:
+                at, own, others, true = slot.RECOVERED, gone, latent + active, x_gone
+            else:
+                at, own, others, true = slot.EXPOSED, latent, begun, x - x_begun
+            _score_state(
+                sums, base + at, rivals + 4 * state, own, not_p + others, true, observed, w
+            )
 
     doubt = (1.0 - prior_susceptible) - prior_susceptible * TIE
     add(sums, base + slot.PRIOR_OVERLAP, if_greater(doubt, 0.0, x, 1.0 - x) * w)

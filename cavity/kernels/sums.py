@@ -23,15 +23,19 @@ FREE_ENERGY, ENERGY, LAST_STEP_ENERGY = range(78, 81)
 SUCCESSES, SHARED_SUCCESSES, FAILURES = range(81, 84)
 FIELD = 84  # the mean square of the fields that balance or anchor a population
 
-# Expectations of a node's own tables: its energy, then the successes and trials of each parameter.
+# Expectations of a node's own tables: its energy, then the successes and trials of parameters.
 TALLIES = 85
-TALLIED = ("gamma", "mu", "false_rate", "symptomatic")
+TALLIED = {"gamma": 86, "mu": 88, "false_rate": 90, "symptomatic": 92}
 
 # For each state, the weights of the last positive and negative node of its two rankings.
-RIVAL_WEIGHTS = TALLIES + 1 + 2 * len(TALLIED)
+RIVAL_WEIGHTS = 94
+
+EXPOSED = 110  # the fourth state
+TALLIED |= {"sensitivity": 134, "specificity": 136, "immune": 138, "share": 140}
+TALLIED |= {"latency": 142, "period": 144}
 
 # One vector for each planted time. New slots go just before it, so that stored series still load.
-JOINT = RIVAL_WEIGHTS + 3 * 4
+JOINT = 146
 
 
 def count(horizon: int) -> int:

@@ -32,7 +32,7 @@ def _law_of(disease: Disease, horizon: int) -> Law:
     ends = vectors.pack(np.array([~inner, inner, t > horizon]), horizon)
     # Only the population sends messages without observations, and its nodes are all alike.
     alike = not any(isinstance(each, np.ndarray) for each in (disease.mu, disease.immune))
-    chances = disease.chances(horizon, immune=0.0) if alike else None
+    chances = disease.chances(horizon) if alike else None
     longest = int(courses.period[-1])
     if not (courses.group.any() or courses.latency.any()) and courses.period[0]:
         factors = courses.factors[0, :longest].copy()
@@ -48,7 +48,7 @@ def _law_of(disease: Disease, horizon: int) -> Law:
 
 def _tabulated(ends: vectors.Vectors, courses: Courses, chances: np.ndarray | None) -> Tabulated:
     group, latency, period = courses.group, courses.latency, courses.period
-    begins_run = np.r_[True, (np.diff(group) != 0) | (np.diff(latency) != 0)]
+    begins_run = courses.begins_run
     # Ages after the last that can transmit need no step, but every run has one step at least.
     ages = np.arange(courses.horizon + 1)
     useful = np.max((courses.factors > 0) * (ages + 1), axis=1)[group]

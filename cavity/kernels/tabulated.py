@@ -61,7 +61,7 @@ class Tabulated(NamedTuple):
     # For each step:
     lag: np.ndarray  # the delay s of a transmission during it
     infectivity: np.ndarray
-    survival: np.ndarray  # the probability that an infected node's course has it
+    survival: np.ndarray  # the probability that a node's course has it
 
     def periods(self) -> int:
         return len(self.begins_run)

@@ -81,9 +81,9 @@ class Accuracy:
         return np.where(results.fits, 1 - error, error / results.alternatives[:, None])
 
     def trials(self, results: Results) -> Trials:
-        """What each [result, state] counts for in learning."""
+        """What each [result, state] counts for in learning. Only sensitivity counts right ones."""
         return {
-            name: ((results.fits != (name == "false_rate")) * where * 1.0, where * 1.0)
+            name: ((results.fits == (name == "sensitivity")) * where * 1.0, where * 1.0)
             for name, where in self._rates(results)[1].items()
         }
 

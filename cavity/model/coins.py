@@ -1,8 +1,9 @@
 """The parameters that can be learned, each as the probability θ of a coin.
 
 With s expected successes in n expected trials, ∂ ln Z/∂θ = (s − nθ) / (θ(1−θ)). A probability is
-its own coin. The mean m of a law has θ = 1/m if the law is geometric and 1/(1+m) otherwise. Its s
-and n are chosen to give that gradient, and to make the step θ ← s/n one of Fisher scoring.
+its own coin, but for a specificity, whose coin is a false alarm. The mean m of a law has θ = 1/m if
+the law is geometric and 1/(1+m) otherwise. Its s and n are chosen to give that gradient, and to
+make the step θ ← s/n one of Fisher scoring.
 """
 
 import dataclasses
@@ -22,6 +23,11 @@ OF_COURSES = ("gamma", "mu", "immune", "share", *MEANS)
 OF_TESTS = ("false_rate", "symptomatic", "sensitivity", "specificity")
 LEARNABLE = ("gamma", "lam", "mu", *OF_TESTS, "immune", "share", *MEANS)
 
+# Beyond ½ these have a mirror solution, in which a positive result suggests health. At ½ itself a
+# test may say nothing, and then the other parameters cannot move.
+FALSE_ALARMS, MIRROR = ("false_rate", "specificity"), 0.5
+START_EDGE = 0.05  # where a start at 0 or 1 is moved to, since EM cannot leave those
+
 AnyModel = TypeVar("AnyModel")  # a dataclass with the fields of Parameters, and its `disease`
 
 
@@ -37,13 +43,31 @@ def learned_names(learn: str | Sequence[str], allowed: Sequence[str]) -> tuple[s
     return tuple(name for name in allowed if name in names)
 
 
-def require_learnable(model: Any, names: Collection[str]) -> None:
+def interior(start: np.ndarray) -> np.ndarray:
+    return np.where(start == 0, START_EDGE, np.where(start == 1, 1 - START_EDGE, start))
+
+
+def with_own_accuracy(model: AnyModel, names: Collection[str]) -> AnyModel:
+    """The same model, in which a sensitivity or specificity among `names` has its own value."""
+    before: Any = model
+    unset = {"sensitivity", "specificity"} - set(before.accuracy.given)
+    changes = dict.fromkeys(unset & set(names), 1 - before.false_rate)
+    if changes and unset <= set(names):
+        changes["false_rate"] = 0.0
+    return dataclasses.replace(before, **changes) if changes else model
+
+
+def to_start_learning(model: AnyModel, names: Sequence[str]) -> AnyModel:
+    """The model from which these parameters are learned. It refuses those that cannot be."""
+    model = with_own_accuracy(model, names)
     for name in names:
-        if reason := _obstacle(model, name):
+        if reason := obstacle(model, name):
             raise InputError(f"cannot learn {name}: {reason}")
+    return with_coins(model, names, interior(coins_of(model, names))) if names else model
 
 
-def _obstacle(model: Any, name: str) -> str:
+def obstacle(model: Any, name: str) -> str:
+    """Why this parameter cannot be learned, or "" if it can."""
     disease = model.disease
     if name in MEANS:
         law = getattr(disease, name)
@@ -79,7 +103,9 @@ def coins_of(model: Any, names: Sequence[str]) -> np.ndarray:
         if name in MEANS:
             law = getattr(model.disease, name)
             return 1 / (law.mean + _offset(law))
-        return model.disease.mixture[0].share if name == "share" else getattr(model, name)
+        if name == "share":
+            return model.disease.mixture[0].share
+        return 1 - model.specificity if name == "specificity" else getattr(model, name)
 
     return np.array([coin(name) for name in names])
 
@@ -90,17 +116,26 @@ def with_coins(model: AnyModel, names: Sequence[str], values: np.ndarray) -> Any
     changes: dict[str, Any] = dict(zip(names, values.tolist(), strict=True))
     for name in set(MEANS) & set(names):
         changes[name] = _with_coin(getattr(before.disease, name), changes[name]).spec
+    if "specificity" in changes:
+        changes["specificity"] = 1 - changes["specificity"]
     if "share" in changes:
         group = dataclasses.replace(before.disease.mixture[0], share=changes.pop("share"))
         changes["mixture"] = mixture_text([group])
     return dataclasses.replace(before, **changes)
 
 
-def as_reported(model: Any, name: str, theta: Any) -> tuple[Any, Any]:
-    """The parameter that θ stands for, and the factor that turns θ's error into its error."""
-    if name not in MEANS:
-        return theta, 1.0
-    return 1 / theta - _offset(getattr(model.disease, name)), theta**-2.0
+def reported(model: Any, names: Sequence[str], coins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The values that θ […, parameter] stands for, and the factors from its errors to theirs."""
+    values, factors = np.array(coins, float), np.ones(np.shape(coins))
+    for index, name in enumerate(names):
+        theta = values[..., index]
+        if name in MEANS:
+            theta = np.maximum(theta, 1 / LONGEST)
+            factors[..., index] = theta**-2
+            values[..., index] = 1 / theta - _offset(getattr(model.disease, name))
+        elif name == "specificity":
+            values[..., index] = 1 - theta
+    return values, factors
 
 
 def course_trials(disease: Disease, horizon: int, name: str) -> tuple[np.ndarray, np.ndarray]:

@@ -53,6 +53,11 @@ class Courses:
         return np.arange(len(self)) >= len(self) - self.has_immune
 
     @property
+    def begins_run(self) -> np.ndarray:
+        """For each course, whether it is the first of its group and latency."""
+        return np.r_[True, (np.diff(self.group) != 0) | (np.diff(self.latency) != 0)]
+
+    @property
     def conditions(self) -> np.ndarray:
         """[course, state]: the condition of a node in that state."""
         states = np.arange(4)

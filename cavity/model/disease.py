@@ -49,8 +49,9 @@ class Disease:
     def of(cls, **given: Any) -> "Disease":
         fields = {name: value for name, value in given.items() if value is not None}
         # Equal diseases are one object, so that they share their tables.
-        plain = all(isinstance(value, int | float | str) for value in fields.values())
-        return _remembered(**fields) if plain else cls._parse(**fields)
+        return (
+            _remembered(**fields) if all(map(_is_plain, fields.values())) else cls._parse(**fields)
+        )
 
     @classmethod
     def _parse(cls, **fields: Any) -> "Disease":
@@ -191,6 +192,12 @@ class Disease:
 
 _remembered = functools.lru_cache(maxsize=16, typed=True)(Disease._parse)
 FIELDS = tuple(each.name for each in dataclasses.fields(Disease))
+
+
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, tuple):
+        return all(isinstance(each, float) for each in value)
+    return isinstance(value, int | float | str)
 
 
 def _factors(profile: Profile | None, ages: int) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Any
 
 from cavity.errors import InputError, one_of, probability, whole
 from cavity.model.assays import KINDS, Assay
-from cavity.model.coins import MEANS, canonical, learned_names, require_learnable
+from cavity.model.coins import LEARNABLE, MEANS, canonical, learned_names, to_start_learning
 from cavity.model.courses import RECOVERED
 from cavity.model.degrees import DegreeLaw
 from cavity.model.durations import Duration, DurationLike
@@ -16,7 +16,6 @@ from cavity.model.parameters import Parameters
 from cavity.model.testing import Testing, round_times, time_range
 
 MAX_HORIZON = 126
-LEARNABLE = ("gamma", "lam", "mu", "false_rate", "symptomatic")
 _MEANS = {f"{name}_mean": name for name in MEANS}
 _PARAMETERS = tuple(each.name for each in dataclasses.fields(Parameters))
 ASSUMABLE = (*_PARAMETERS, *_MEANS)
@@ -53,7 +52,9 @@ class Experiment:
     symptomatic: the probability that an infected node is tested for its symptoms.
     sensors: the fraction of nodes that reveal their infection time.
     assume: values to infer with in place of the planted ones, as {"lam": 0.3}.
-    learn: parameters to learn, starting from the assumed values.
+    learn: parameters to learn, starting from the assumed values: gamma, lam, mu, immune,
+        false_rate, sensitivity, specificity, symptomatic, the mean of latency or of period, and
+        share, that of a mixture's one group.
 
     >>> seir = Experiment(gamma=0.1, lam=0.3, latency=2, period={2: 0.3, 4: 0.7})
     >>> seir.period
@@ -131,9 +132,8 @@ class Experiment:
             assume=tuple((name, getattr(assumed, name)) for name in assumed_names),
             learn=learned_names(learn, LEARNABLE),
         )
-        require_learnable(assumed, self.learn)
         results = self.testing.assay.results
-        for each in (planted, assumed):
+        for each in (planted, self.first_assumed):
             each.disease.courses(horizon)  # refuses too many
             each.accuracy.require_two_valued(results)
         if "dilution" in overrides and not self.testing.biased:
@@ -148,12 +148,22 @@ class Experiment:
         return _override(self.planted, dict(self.assume))
 
     @property
+    def first_assumed(self) -> Parameters:
+        """The assumed parameters, with those to be learned at values that learning can leave."""
+        return to_start_learning(self.assumed, self.learn)
+
+    @property
     def bayes_optimal(self) -> bool:
         return self.assumed == self.planted and not self.learn
 
     @property
     def recovers(self) -> bool:
         return self.planted.recovers or self.assumed.recovers
+
+    @property
+    def has_latency(self) -> bool:
+        """Whether anyone can be exposed, in the planted or in the assumed disease."""
+        return self.planted.disease.has_latency or self.assumed.disease.has_latency
 
     @property
     def testing(self) -> Testing:

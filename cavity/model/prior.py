@@ -30,19 +30,6 @@ class Arrivals(NamedTuple):
         return self.after[t - 1] ** neighbours * -np.expm1(neighbours * log_missed)
 
 
-def course_delays(experiment: Experiment) -> np.ndarray:
-    """P(delay = s) as [course, s], for s = 0..T+1. A course is numbered by its infectious period.
-
-    T+1 stands for every longer delay, and for never.
-    """
-    law = experiment.planted.delay_law(experiment.horizon)
-    s = np.arange(len(law))
-    in_time = s <= np.minimum(s[:, None], experiment.horizon)
-    delays = law * in_time
-    delays[:, -1] = np.sum(law * ~in_time, axis=1)
-    return delays
-
-
 def longer_than(law: np.ndarray) -> np.ndarray:
     """P(> s) from P(= s), along the last axis."""
     tails = np.zeros_like(law)
@@ -53,7 +40,8 @@ def longer_than(law: np.ndarray) -> np.ndarray:
 def arrival_law(experiment: Experiment) -> Arrivals:
     """With h(s) the law of the delay and π that of θ, P(x = t) = Σₛ h(s) π(t−s)."""
     horizon, planted, excess = experiment.horizon, experiment.planted, experiment.graph.excess
-    h = planted.period_law(horizon) @ course_delays(experiment)[planted.periods(horizon)]
+    # The immune have a course too, whose delay is "never".
+    h = planted.disease.chances(horizon) @ planted.disease.courses(horizon).delay_laws(planted.lam)
     longer, degrees = longer_than(h), np.flatnonzero(excess)
     chances = (1 - planted.gamma) * excess[degrees]
     law = Arrivals(np.zeros(horizon + 1), np.ones(horizon + 1))
@@ -76,8 +64,11 @@ def time_law(gamma: float, arrivals: Arrivals, degree_law: np.ndarray) -> np.nda
 
 
 def prior_times(experiment: Experiment) -> np.ndarray:
-    """The exact law of a node's infection time, for t = 0..T+1."""
-    return time_law(experiment.gamma, arrival_law(experiment), experiment.graph.probabilities)
+    """The exact law of a node's infection time, for t = 0..T+1. The immune have T+1."""
+    law = time_law(experiment.gamma, arrival_law(experiment), experiment.graph.probabilities)
+    law *= 1 - experiment.immune
+    law[-1] += experiment.immune
+    return law
 
 
 def prior_variance(experiment: Experiment) -> np.ndarray:
@@ -91,6 +82,7 @@ def prior_curve(experiment: Experiment) -> np.ndarray:
 
     With S(t) the probability that an edge has not transmitted by t, and G₀ and G₁ the generating
     functions of the degree and the excess degree, a node is susceptible with probability
-    (1−γ) G₀(S(t)), and 1 − S(t) = Σₛ h(s) [1 − (1−γ) G₁(S(t−s))].
+    (1−γ) G₀(S(t)), and 1 − S(t) = Σₛ h(s) [1 − (1−γ) G₁(S(t−s))]. If a share is immune, h and
+    the curve are smaller by that share.
     """
     return np.minimum(np.cumsum(prior_times(experiment))[:-1], 1.0)

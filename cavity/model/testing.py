@@ -59,6 +59,11 @@ class Testing:
         """For each outcome, whether a test took place."""
         return np.tile(np.arange(self.results + 1) < self.results, len(self.times))
 
+    @property
+    def first_outcomes(self) -> int:
+        """How many outcomes belong to a node's first occasion. They come first."""
+        return len(self.observed) // self.occasions
+
     def _conditions(self, courses: Courses) -> np.ndarray:
         """[test time, course, t]"""
         return np.array([courses.conditions_at(time) for time in self.times])
@@ -78,18 +83,12 @@ class Testing:
             for high, low in itertools.pairwise(cuts)
         ]
 
-    def patterns(
-        self, planted: Parameters, courses: Courses | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def patterns(self, planted: Parameters) -> tuple[np.ndarray, np.ndarray]:
         """The probability of each pattern, and its outcomes [pattern, course, τ].
 
         Each test time has the same number of patterns, and the times come in order.
-        Without `courses`, the second axis is the infectious period, 0..T+1.
         """
-        if courses is None:
-            steps = np.arange(self.horizon + 2)
-            factors = np.ones((1, self.horizon + 1))
-            courses = Courses(self.horizon, 0 * steps, 0 * steps, steps, steps >= 0, factors, False)
+        courses = planted.disease.courses(self.horizon)
         dilution, symptomatic = planted.dilution, planted.symptomatic
         selections = (
             (1 - dilution, True),

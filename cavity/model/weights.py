@@ -1,9 +1,13 @@
-"""A node's own factor w(t, course), and the tables whose expectations give energy and learning."""
+"""A node's own factor w(t, course), and the tables whose expectations give energy and learning.
+
+Tables have one entry for each outcome. A node multiplies the weights of its occasions and adds
+their tallies, so only the outcomes of the first occasion include the prior.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from cavity.errors import InputError
-from cavity.kernels.sums import TALLIED
 from cavity.model.coins import trials_of_courses
 from cavity.model.parameters import Parameters
 from cavity.model.testing import Testing
@@ -28,24 +32,23 @@ def prior_energy(assumed: Parameters, horizon: int) -> np.ndarray:
 
 def outcome_weights(testing: Testing, assumed: Parameters) -> np.ndarray:
     """Prior times likelihood, as [outcome, course, t]."""
-    horizon = testing.horizon
-    assumed.periods(horizon)
-    if testing.in_rounds:
-        raise InputError("the limit takes no rounds")
+    horizon, weights = testing.horizon, testing.likelihood(assumed)
     prior = assumed.disease.chances(horizon)[:, None] * source_prior(assumed, horizon)
-    return testing.likelihood(assumed) * prior
+    weights[: testing.first_outcomes] *= prior
+    return weights
 
 
-def outcome_tallies(testing: Testing, assumed: Parameters, learning: bool) -> np.ndarray:
-    """[outcome, course, tally, t], in the order of cavity/kernels/sums.py."""
+def outcome_tallies(testing: Testing, assumed: Parameters, names: Sequence[str]) -> np.ndarray:
+    """[outcome, course, tally, t]: the energy, then the successes and trials of each of `names`."""
     horizon = testing.horizon
-    tables = [surprise(testing.likelihood(assumed)) + prior_energy(assumed, horizon)]
-    if learning:
-        trials = trials_of_courses(assumed.disease, horizon, TALLIED)
-        for name, (won, tried) in testing.state_trials(assumed).items():
-            trials[name] = (
-                testing.by_trajectory(won, assumed),
-                testing.by_trajectory(tried, assumed),
-            )
-        tables += [table for name in TALLIED for table in trials[name]]
-    return np.stack(np.broadcast_arrays(*tables), axis=2)
+    first = (np.arange(len(testing.observed)) < testing.first_outcomes)[:, None, None]
+    tables = [surprise(testing.likelihood(assumed)) + first * prior_energy(assumed, horizon)]
+    of_courses = trials_of_courses(assumed.disease, horizon, names)
+    for name in names:
+        if name in of_courses:
+            tables += [first * table for table in of_courses[name]]
+        else:
+            tables += [
+                testing.by_trajectory(x, assumed) for x in testing.state_trials(assumed)[name]
+            ]
+    return np.stack(tables, axis=2)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from cavity.kernels import sums as slot
+from cavity.model.energy import has_energy
 from cavity.model.experiment import Experiment
 from cavity.model.parameters import Parameters
 from cavity.model.prior import prior_curve, prior_times, prior_variance
@@ -74,6 +75,11 @@ def total_energy(sums: np.ndarray, assumed: Parameters) -> float:
     return float(energy)
 
 
+def scored_states(experiment: Experiment) -> int:
+    """How many of infected, infectious, recovered and exposed a measurement must cover."""
+    return 4 if experiment.has_latency else 3 if experiment.recovers else 1
+
+
 def _state_ratios(
     sums: np.ndarray, state: str, sampling: Sampling, node: np.ndarray
 ) -> Iterator[Ratio]:
@@ -108,10 +114,14 @@ def _ratios(series: np.ndarray, experiment: Experiment, sampling: Sampling) -> I
     by_time, totals = series[..., :-1], series.sum(axis=-1)
     node = sampling.one_node(series, prior_variance(experiment))
     yield from _state_ratios(by_time[:, slot.INFECTED :], "infected", sampling, node)
-    if experiment.recovers:
-        ill = sampling.one_node(series, prior_curve(experiment))
-        yield from _state_ratios(by_time[:, slot.INFECTIOUS :], "infectious", sampling, ill)
-        yield from _state_ratios(by_time[:, slot.RECOVERED :], "recovered", sampling, ill)
+    ill = sampling.one_node(series, prior_curve(experiment))
+    for state, first, possible in (
+        ("infectious", slot.INFECTIOUS, scored_states(experiment) > 1),
+        ("recovered", slot.RECOVERED, experiment.recovers),
+        ("exposed", slot.EXPOSED, experiment.has_latency),
+    ):
+        if possible:
+            yield from _state_ratios(by_time[:, first:], state, sampling, ill)
     for name, found, blind in (
         ("overlap_rescaled", slot.OVERLAP, slot.PRIOR_OVERLAP),
         ("mean_overlap_rescaled", slot.MEAN_OVERLAP, slot.PRIOR_MEAN_OVERLAP),
@@ -128,10 +138,10 @@ def _ratios(series: np.ndarray, experiment: Experiment, sampling: Sampling) -> I
         seen = room.mean() > 1e-11 * min(1.0, node.max() * 1e4) + 1e-25
         yield Ratio(f"{name}_rescaled", gain, room, (), seen, _share(node.max(), room.mean()))
     free_energy, energy = totals[:, slot.FREE_ENERGY], totals[:, slot.ENERGY]
-    constant_rate = experiment.assumed.infectivity is None
+    known = has_energy(experiment)
     yield Ratio("free_energy", free_energy, resolution=node.max())
-    yield Ratio("energy", energy, defined=constant_rate, resolution=node.max())
-    yield Ratio("entropy", energy - free_energy, defined=constant_rate, resolution=node.max())
+    yield Ratio("energy", energy, defined=known, resolution=node.max())
+    yield Ratio("entropy", energy - free_energy, defined=known, resolution=node.max())
     axes, row = (
         ("planted_time", "inferred_time"),
         sampling.one_node(series, prior_times(experiment)),

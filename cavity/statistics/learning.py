@@ -4,7 +4,6 @@ Each parameter θ is the probability of a coin. With s expected successes in n e
 under the posterior, EM sets θ ← s/n, and ∂ ln Z/∂θ = (s − nθ) / (θ(1−θ)) exactly.
 """
 
-import dataclasses
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,21 +11,11 @@ import numpy as np
 from scipy.special import expit, logit
 
 from cavity.kernels import sums as slot
-from cavity.model.parameters import Parameters
 from cavity.statistics.uncertainty import standard_error
 
 METHODS = ("em", "gradient")
 EDGE = 1e-12  # how near to 0 or 1 a parameter may go
-START_EDGE = 0.05  # where a start at 0 or 1 is moved to, since EM cannot leave those
 LONGEST_STEP = 0.7  # in log-odds
-
-
-def values_of(parameters: Parameters, names: Sequence[str]) -> np.ndarray:
-    return np.array([getattr(parameters, name) for name in names])
-
-
-def with_values(parameters: Parameters, names: Sequence[str], values: np.ndarray) -> Parameters:
-    return dataclasses.replace(parameters, **dict(zip(names, values.tolist(), strict=True)))
 
 
 def expected_counts(sums: np.ndarray, names: Sequence[str]) -> np.ndarray:
@@ -34,18 +23,13 @@ def expected_counts(sums: np.ndarray, names: Sequence[str]) -> np.ndarray:
     totals = sums.sum(axis=-1)
     successes = totals[..., slot.SUCCESSES]
     counts = {"lam": np.stack([successes, successes + totals[..., slot.FAILURES]], axis=-1)}
-    for index, name in enumerate(slot.TALLIED):
-        counts[name] = totals[..., slot.TALLIES + 1 + 2 * index :][..., :2]
+    counts |= {name: totals[..., at : at + 2] for name, at in slot.TALLIED.items()}
     return np.stack([counts[name] for name in names], axis=-2)
 
 
 def gradient(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """∂ ln Z/∂θ, which is minus the gradient of the free energy."""
     return (counts[..., 0] - counts[..., 1] * values) / (values * (1 - values))
-
-
-def interior(start: np.ndarray) -> np.ndarray:
-    return np.where(start == 0, START_EDGE, np.where(start == 1, 1 - START_EDGE, start))
 
 
 def move_toward(values: np.ndarray, target: np.ndarray, gain: float | np.ndarray) -> np.ndarray:
@@ -69,23 +53,9 @@ def learning_step(values: np.ndarray, counts: np.ndarray, method: str, gain: flo
     return _moved(values, gain * np.clip(push, -LONGEST_STEP, LONGEST_STEP))
 
 
-def newton_jump(values: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """Go to `target`, or part of the way if a parameter would more than halve or double."""
-    step = target - values
-    room = np.where(step > 0, np.minimum(values, (1 - values) / 2), values / 2)
-    fraction = min(1.0, float(np.min(room / (np.abs(step) + 1e-300))))
-    return np.clip(values + fraction * step, EDGE, 1 - EDGE)
-
-
 class Information(NamedTuple):
     covariance: np.ndarray  # the inverse curvature of ln Z, within the directions that it fixes
     identified: np.ndarray  # for each parameter
-
-
-def probe_points(values: np.ndarray) -> np.ndarray:
-    """[parameter, (below, above), parameter]: where central differences are taken."""
-    shifts = np.diag(0.01 * np.minimum(values, 1 - values))
-    return np.stack([values - shifts, values + shifts], axis=1)
 
 
 def slopes(points: np.ndarray, found: np.ndarray) -> np.ndarray:

@@ -10,21 +10,42 @@ import numpy as np
 from cavity.kernels.draws import draw, pick
 from cavity.kernels.jit import inlined
 from cavity.kernels.machine import count_ones, lowest_one, prefetch
+from cavity.model.experiment import MAX_HORIZON
 
 BATCH = 64
 NEVER = 255  # a delay that outlasts the sender's infectious period
+NOT_DRAWN = -1  # in place of the random number for an inward delay
 LAST_BIT = 62
 
-# θ, the planted infectious period, where the element's vectors start, and a bit for each planted
+# θ, the planted course, where the element's vectors start, and a bit for each planted
 # time τ whose row differs from that of τ−1. Bit b stands for τ = base + b. The base is 0 unless
 # the horizon outgrows the word; then bit 0 gives every τ up to the base its own row.
 ELEMENT = np.dtype(
-    [("breaks", np.int64), ("start", np.uint32), ("theta", np.uint8), ("period", np.uint8)],
+    [("breaks", np.int64), ("start", np.uint32), ("theta", np.uint8), ("course", np.uint16)],
     align=True,
 )
-_NODE_COUNTS = ("degree", "first", "theta", "period", "pattern", "revealed", "breaks")
-NODE = np.dtype([*((name, np.int64) for name in _NODE_COUNTS), ("weight", np.float64)])
+_NODE_COUNTS = ("degree", "first", "theta", "course", "pattern", "revealed", "breaks")
+NODE = np.dtype(
+    [
+        *((name, np.int64) for name in _NODE_COUNTS),
+        ("weight", np.float64),
+        ("later_patterns", np.uint16, (MAX_HORIZON + 2,)),  # of the rounds after the first
+    ]
+)
 LINK = np.dtype([(name, np.int64) for name in ("start", "breaks", "theta", "inward", "outward")])
+COURSE = np.dtype(
+    [
+        ("run", np.uint64),  # its row of delays, which it cuts off at its duration
+        ("latency", np.int64),
+        ("duration", np.int64),  # from infection to recovery
+        ("immune", np.int64),
+        ("revealed", np.int64),  # the assumed course that a sensor tells; −1 if it tells none
+        ("pooled_weight", np.float64),  # undoes its oversampling in the pool of θ = 0
+    ]
+)
+
+# The rows of Planted.chances: for a node with θ > 0, with θ = 0, and in the pool of θ = 0.
+LATER, AT_START, IN_FIRST_POOL = range(3)
 
 
 class Planted(NamedTuple):
@@ -32,16 +53,17 @@ class Planted(NamedTuple):
 
     horizon: int
     base: int
-    gamma: float
+    at_start: float  # the probability of θ = 0: of being a source, or immune
     sensors: float
-    reveal_periods: bool  # sensors tell the infectious period too
+    later_rounds: int
     degrees: np.ndarray
     excess_cumulative: np.ndarray  # P(excess degree ≤ d)
-    delays: np.ndarray
-    periods: np.ndarray
-    patterns: np.ndarray
-    outcomes: np.ndarray  # [pattern, period, τ]: what the test shows
-    breaks: np.ndarray  # [pattern, period]: the τ at which that changes
+    courses: np.ndarray  # of COURSE
+    chances: np.ndarray  # alias tables over the courses
+    delays: np.ndarray  # an alias table for each run
+    patterns: np.ndarray  # of the first occasion. Those of each later round follow in turn.
+    outcomes: np.ndarray  # [pattern, course, τ]: what the test shows
+    breaks: np.ndarray  # [pattern, course]: the τ at which that changes
 
 
 class Batch(NamedTuple):
@@ -72,23 +94,30 @@ def next_row_time(breaks: int, theta: int, tau: int, base: int) -> int:
 
 @inlined
 def draw_own(
-    state: np.uint64, planted: Planted, node: Any, first: int, degree: int, theta: int
+    state: np.uint64, planted: Planted, node: Any, first: int, degree: int, theta: int, row: int
 ) -> np.uint64:
-    """Draw a node's course and the disorder of its tests."""
+    """Draw a node's course from this row of `planted.chances`, and the disorder of its tests."""
     state, for_pattern, for_sensor = draw(state)
-    state, for_period, _ = draw(state)
-    pattern, period = pick(planted.patterns, for_pattern), pick(planted.periods, for_period)
+    state, for_course, _ = draw(state)
+    pattern = pick(planted.patterns, for_pattern)
+    course = pick(planted.chances[np.uint64(row)], for_course)
     revealed = for_sensor < planted.sensors * 2.0**32
     node.degree, node.first, node.theta, node.weight = degree, first, theta, 1.0
-    node.period, node.pattern, node.revealed = period, pattern, revealed
-    node.breaks = -1 if revealed else planted.breaks[np.uint64(pattern), np.uint64(period)]
+    node.course, node.pattern, node.revealed = course, pattern, revealed
+    node.breaks = -1 if revealed else planted.breaks[np.uint64(pattern), np.uint64(course)]
+    for later in range(planted.later_rounds):
+        state, for_pattern, _ = draw(state)
+        pattern = (later + 1) * len(planted.patterns) + pick(planted.patterns, for_pattern)
+        node.later_patterns[later] = pattern
+        node.breaks |= planted.breaks[np.uint64(pattern), np.uint64(course)]
     return state
 
 
 @inlined
-def outward_delay(planted: Planted, node: Any, uniform: int) -> int:
-    delay = pick(planted.delays, uniform)
-    return delay if delay <= node.period else NEVER
+def delay_of(planted: Planted, course: int, uniform: int) -> int:
+    sender = planted.courses[np.uint64(course)]
+    delay = pick(planted.delays[sender.run], uniform)
+    return delay if delay <= sender.duration else NEVER
 
 
 @inlined
@@ -104,27 +133,29 @@ def draw_node(
 ) -> np.uint64:
     """Draw batch.nodes[n], and its links from `first` on. `plant` completes them."""
     node = batch.nodes[np.uint64(n)]
-    state = draw_own(state, planted, node, first, degree, 0 if source else planted.horizon + 1)
+    theta, row = (0, AT_START) if source else (planted.horizon + 1, LATER)
+    state = draw_own(state, planted, node, first, degree, theta, row)
     for k in range(first, first + degree):
         state, high, low = draw(state)
         index = (high * len(elements) + ((low * len(elements)) >> 32)) >> 32
         prefetch(elements, index, 0)
         state, for_inward, for_outward = draw(state)
         link = batch.links[np.uint64(k)]
-        link.start, link.inward = index, pick(planted.delays, for_inward)
-        link.outward = outward_delay(planted, node, for_outward)
+        link.start, link.inward = index, for_inward  # the delay needs the sender's course
+        link.outward = delay_of(planted, node.course, for_outward)
     return state
 
 
 @inlined
-def plant(elements: np.ndarray, node: Any, links: np.ndarray, base: int) -> None:
+def plant(planted: Planted, elements: np.ndarray, node: Any, links: np.ndarray) -> None:
     """Read the elements that a node drew, and find its θ and the planted times that matter."""
-    theta, breaks = node.theta, node.breaks
+    theta, breaks, base = node.theta, node.breaks, planted.base
     for k in range(node.first, node.first + node.degree):
         link = links[np.uint64(k)]
         element = elements[np.uint64(link.start)]
         link.start, link.breaks, link.theta = element.start, element.breaks, element.theta
-        link.inward = link.inward if link.inward <= element.period else NEVER
+        drawn = link.inward != NOT_DRAWN
+        link.inward = delay_of(planted, element.course, link.inward) if drawn else NEVER
         theta = min(theta, element.theta + link.inward)
         breaks |= element.breaks >> min(link.outward, LAST_BIT + 1)
         if base and element.breaks & bits_up_to(link.outward):

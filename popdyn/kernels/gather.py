@@ -15,18 +15,19 @@ from cavity.kernels.node import cavity_totals
 from cavity.kernels.vectors import Vectors
 from popdyn.kernels.disorder import Planted, row_index
 
-RATE, TIMES, STEPS, PRIOR_START, FIRST = range(5)
+RATE, TIMES, STEPS, PRIOR_START, FIRST, IMMUNE = range(6)
 
 
 class Assumed(NamedTuple):
     """The model that inference uses."""
 
-    constants: Vectors  # λ(s); 0, 1, 2, …; 1 for s < T; 1−γ for t ≤ T; 1 at t = 0
+    constants: Vectors  # λ(s); 0, 1, …; 1 for s < T; 1−γ for t ≤ T; 1 at t = 0; P(immune) to T
+    immune: int  # the course of the immune, or −1
     weights: Vectors  # [outcome, g]
     observed: np.ndarray  # [outcome]: whether a test took place
     tallies: Vectors  # [outcome, g, tally]
-    tally_count: int
-    recovers: bool
+    tally_slots: np.ndarray  # where each is added up
+    scored_states: int
     last_step: LastStep
     receiver: Vectors  # a typical receiver's factors on I and on N; zeros in plain sweeps
     least_normaliser: float  # as a share of max(ΣI, max N)
@@ -53,6 +54,31 @@ def row_of(law: Law, planted: Planted, link: Any, tau: int) -> int:
 
 
 @inlined
+def outcome_of(planted: Planted, node: Any, occasion: int, tau: int) -> int:
+    """What the node's test shows on this occasion, if its planted time is τ."""
+    pattern = np.int64(node.later_patterns[occasion - 1]) if occasion else node.pattern
+    return planted.outcomes[np.uint64(pattern), np.uint64(node.course), np.uint64(tau)]
+
+
+@inlined
+def infection_time(planted: Planted, node: Any, tau: int) -> int:
+    """τ, except that the immune have τ = 0 and are never infected."""
+    return planted.horizon + 1 if planted.courses[np.uint64(node.course)].immune else tau
+
+
+@inlined
+def _sense(law: Law, planted: Planted, assumed: Assumed, node: Any, tau: int, work: Work) -> None:
+    """Keep what fits a sensor in work.w."""
+    time, told = infection_time(planted, node, tau), planted.courses[node.course].revealed
+    distance = load(assumed.constants, TIMES) - time
+    for g in range(law.periods()):
+        w = if_greater(distance * distance, 0.5, 0.0, load(work.w, g))
+        if g == assumed.immune:
+            w = load(work.w, g) * (1.0 if time > planted.horizon else 0.0)
+        store(work.w, g, w * (1.0 if told < 0 or g == told else 0.0))
+
+
+@inlined
 def gather(
     law: Law,
     planted: Planted,
@@ -63,27 +89,26 @@ def gather(
     rows: Vectors,
     delays: Any,
     work: Work,
-) -> int:
-    """Fill work.w, receive the neighbours' rows, and return the outcome of the node's test."""
-    outcome = planted.outcomes[np.uint64(node.pattern), np.uint64(node.period), np.uint64(tau)]
+) -> None:
+    """Fill work.w, and receive the neighbours' rows."""
+    first = outcome_of(planted, node, 0, tau) * law.periods()
     for g in range(law.periods()):
-        w = load(assumed.weights, outcome * law.periods() + g)
-        if node.revealed:
-            distance = load(assumed.constants, TIMES) - tau
-            w = if_greater(distance * distance, 0.5, 0.0, w)
-            if planted.reveal_periods and law.periods() > 1 and g + 1 != node.period:
-                w *= 0.0
-        store(work.w, g, w)
+        store(work.w, g, load(assumed.weights, first + g))
+    for occasion in range(1, planted.later_rounds + 1):
+        first = outcome_of(planted, node, occasion, tau) * law.periods()
+        for g in range(law.periods()):
+            store(work.w, g, load(work.w, g) * load(assumed.weights, first + g))
+    if node.revealed:
+        _sense(law, planted, assumed, node, tau, work)
     for k in range(node.degree):
         law.receive(
             rows, row_of(law, planted, links[np.uint64(node.first + k)], tau), delays, work, k
         )
-    return outcome
 
 
 @inlined
 def prior_susceptible(assumed: Assumed, node: Any, links: np.ndarray, rows: Vectors) -> Lanes:
-    """P(susceptible at t) given the graph alone."""
+    """P(susceptible at t) given the graph alone, and that the node is not immune."""
     susceptible = load(assumed.constants, PRIOR_START)
     for k in range(node.first, node.first + node.degree):
         susceptible *= load(rows, links[np.uint64(k)].start)

@@ -12,18 +12,21 @@ from cavity.kernels.jit import inlined, kernel
 from cavity.kernels.lanes import full_like, load, store
 from cavity.kernels.laws import Law, Work
 from cavity.kernels.machine import claim, fetch_ahead
-from cavity.kernels.node import LN2, believe, infection_times, leave_out, rescaled
+from cavity.kernels.node import LN2, believe, leave_out, rescaled
 from cavity.kernels.scores import add, score_node
 from cavity.kernels.vectors import Vectors
 from popdyn.kernels.disorder import BATCH, Batch, Planted, draw_node, plant
 from popdyn.kernels.gather import (
     FIRST,
+    IMMUNE,
     RATE,
     STEPS,
     TIMES,
     Assumed,
     gather,
+    infection_time,
     normaliser,
+    outcome_of,
     prior_susceptible,
     row_of,
 )
@@ -48,7 +51,7 @@ def measure_node(
 ) -> bool:
     """Add one node to sums[base:]. Returns False if its observations are impossible."""
     tau, degree, inbox = node.theta, node.degree, law.inbox(rows, work.expanded)
-    outcome = gather(law, planted, assumed, node, links, tau, rows, delays, work)
+    gather(law, planted, assumed, node, links, tau, rows, delays, work)
     steps = load(assumed.constants, STEPS)
     successes = shared = failures = zero = full_like(steps, 0.0)
     Z, power = believe(law, inbox, work, degree, zero + 1.0, zero)
@@ -77,22 +80,28 @@ def measure_node(
     add(sums, base + slot.FAILURES, failures * weight)
     energy = last_step_energy(law, inbox, work, degree, assumed.last_step)
     add(sums, base + slot.LAST_STEP_ENERGY, energy * weight)
-    for g in range(law.periods()):
-        table = (outcome * law.periods() + g) * assumed.tally_count
-        for tally in range(assumed.tally_count):
-            expected = load(work.belief, g) * load(assumed.tallies, table + tally)
-            add(sums, base + slot.TALLIES + tally, expected * weight)
+    observed, tallies = node.revealed != 0, len(assumed.tally_slots)
+    for occasion in range(planted.later_rounds + 1):
+        outcome = outcome_of(planted, node, occasion, tau)
+        observed |= assumed.observed[outcome]
+        for tally in range(tallies):
+            expected = zero
+            for g in range(law.periods()):
+                table = (outcome * law.periods() + g) * tallies + tally
+                expected += load(work.belief, g) * load(assumed.tallies, table)
+            add(sums, base + assumed.tally_slots[tally], expected * weight)
+
+    course, time = planted.courses[np.uint64(node.course)], infection_time(planted, node, tau)
+    immune = load(assumed.constants, IMMUNE)
     score_node(
         sums,
         base,
         load(assumed.constants, TIMES),
-        infection_times(law, work),
-        law.recoveries(work),
-        prior_susceptible(assumed, node, links, rows),
-        tau,
-        tau + node.period,
-        node.revealed != 0 or assumed.observed[outcome],
-        assumed.recovers,
+        (law.infections(work), law.onsets(work), law.recoveries(work)),
+        immune + (1.0 - immune) * prior_susceptible(assumed, node, links, rows),
+        (time, time + course.latency, time + course.duration),
+        observed,
+        assumed.scored_states,
         weight,
     )
     return True
@@ -141,11 +150,11 @@ def measure(
                 else:
                     state, for_degree, for_source = draw(state)
                     degree = pick(planted.degrees, for_degree)
-                    source = for_source < planted.gamma * 2.0**32
+                    source = for_source < planted.at_start * 2.0**32
                     state = draw_node(state, planted, elements, batch, n, links, degree, source)
                 links += batch.nodes[np.uint64(n)].degree
             for n in range(count):
-                plant(elements, batch.nodes[np.uint64(n)], batch.links, planted.base)
+                plant(planted, elements, batch.nodes[np.uint64(n)], batch.links)
             for n in range(-AHEAD, count):
                 if n + AHEAD < count:
                     coming = batch.nodes[np.uint64(n + AHEAD)]

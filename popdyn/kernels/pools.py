@@ -12,7 +12,15 @@ import numpy as np
 from cavity.kernels.draws import draw, pick
 from cavity.kernels.jit import inlined
 from cavity.kernels.machine import prefetch
-from popdyn.kernels.disorder import NEVER, Batch, Planted, draw_own, outward_delay
+from popdyn.kernels.disorder import (
+    IN_FIRST_POOL,
+    LATER,
+    NOT_DRAWN,
+    Batch,
+    Planted,
+    delay_of,
+    draw_own,
+)
 
 # The strata of a pool, by the kind of neighbour that they favour. Stratum k of pool θ is 3θ + k.
 AT, AFTER, NEITHER = range(3)
@@ -102,7 +110,7 @@ def draw_pooled(
         index += 1
     degree, hazard = pools.degrees[np.uint64(index)], pools.hazard[np.uint64(theta)]
     node = batch.nodes[np.uint64(n)]
-    state = draw_own(state, planted, node, first, degree, theta)
+    state = draw_own(state, planted, node, first, degree, theta, LATER if theta else IN_FIRST_POOL)
 
     # The favoured neighbour comes first. None before `infector` arrives AT θ, and that one does.
     infector = 0 if hazard > 0.0 else degree
@@ -122,7 +130,9 @@ def draw_pooled(
         density += pools.density[np.uint64(theta), np.uint64(kind)] * importance
         link = batch.links[np.uint64(first + k)]
         # θ is settled, so `plant` needs no delay from this neighbour.
-        link.start, link.inward = chosen, NEVER
-        link.outward = outward_delay(planted, node, for_outward)
-    node.weight = 1.0 / density
+        link.start, link.inward = chosen, NOT_DRAWN
+        link.outward = delay_of(planted, node.course, for_outward)
+    node.weight = (
+        1.0 if theta else planted.courses[np.uint64(node.course)].pooled_weight
+    ) / density
     return state

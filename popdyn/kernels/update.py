@@ -145,12 +145,12 @@ def update(
                     )
                 else:
                     quantile = (rank + offset) / size
-                    if sources and quantile >= planted.gamma:
+                    if sources and quantile >= planted.at_start:
                         degree, sources = 0, False
                     if sources:
-                        quantile /= planted.gamma
+                        quantile /= planted.at_start
                     else:
-                        quantile = (quantile - planted.gamma) / (1.0 - planted.gamma)
+                        quantile = (quantile - planted.at_start) / (1.0 - planted.at_start)
                     while planted.excess_cumulative[np.uint64(degree)] <= quantile:
                         degree += 1
                     state = draw_node(
@@ -159,7 +159,7 @@ def update(
                 links += batch.nodes[np.uint64(n)].degree
             for n in range(count):
                 node = batch.nodes[np.uint64(n)]
-                plant(old.elements, node, batch.links, planted.base)
+                plant(planted, old.elements, node, batch.links)
                 last_row = row_index(node.breaks, node.theta, node.theta, planted.base)
                 needed += 1 + law.size() * (1 + last_row)
 
@@ -179,7 +179,7 @@ def update(
                 index = position + done + n
                 element = new.elements[np.uint64(index)]
                 element.start, element.breaks = at, node.breaks
-                element.theta, element.period = node.theta, node.period
+                element.theta, element.course = node.theta, node.course
                 at = build_element(
                     law, planted, assumed, node, batch.links, old.rows, new.rows, at, delays,
                     dispatch, index, work,

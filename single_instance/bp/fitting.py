@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavity.model.coins import as_reported, coins_of
+from cavity.model.coins import FALSE_ALARMS, MIRROR, coins_of, reported
 from cavity.progress import progress_bar
 from cavity.results import Estimate
 from cavity.statistics import learning
@@ -16,11 +16,9 @@ from single_instance.bp.likelihood import Readings
 from single_instance.bp.propagation import Propagation
 from single_instance.bp.steering import Steering
 
-# Beyond ½ lies a mirror solution, in which tests lie more often than not. At ½ itself they would
-# say nothing, and the other parameters could not move.
-CEILINGS = {"false_rate": 0.49}
+CEILING = MIRROR - 0.01  # of a rate of false alarms
 # From higher up, the climb can end on a plateau where everyone is infected and tests are noise.
-HIGHEST_STARTS = {"false_rate": 0.3}
+HIGHEST_START = 0.3
 USELESS_TESTS = "the best fit has tests that are wrong half the time, so they identify nothing"
 
 
@@ -48,23 +46,19 @@ def fit(
     curvature of the log-evidence.
     """
     model, sweeps = bp.model, []
-
-    def reported(coins: np.ndarray) -> np.ndarray:
-        """[(value, factor on the error), parameter]"""
-        return np.array([as_reported(model, *each) for each in zip(names, coins, strict=True)]).T
-
-    ceilings = np.array([CEILINGS.get(name, 1.0) for name in names])
+    alarms = np.isin(names, FALSE_ALARMS)
+    ceilings = np.where(alarms, CEILING, 1.0)
     with progress_bar(progress, None, "sweep") as bar:
 
         def evaluate(values: np.ndarray, tolerance: float) -> Evaluation:
-            shown = ", ".join(map("{} {:.4g}".format, names, reported(values)[0]))
+            shown = ", ".join(map("{} {:.4g}".format, names, reported(model, names, values)[0]))
             bar.set_description(f"learning {shown}", refresh=False)
             assume(values)
             end = bp.converge(tolerance, max_sweeps, steering, bar.update)
             sweeps.append(end.sweeps)
             return Evaluation(end.converged, expected_counts(bp, readings, names))
 
-        first = np.minimum(coins_of(model, names), [HIGHEST_STARTS.get(n, 1.0) for n in names])
+        first = np.minimum(coins_of(model, names), np.where(alarms, HIGHEST_START, 1.0))
         ascent = Ascent(evaluate, first, ceilings)
         curvature = ascent.climb()
     values, status, notes = ascent.path[-1], Status.CONVERGED, []
@@ -78,10 +72,10 @@ def fit(
             known[:], status, notes = False, Status.UNIDENTIFIABLE, [USELESS_TESTS]
         elif not known.all():
             status, notes = Status.UNIDENTIFIABLE, [learning.unidentified_note(names, known)]
-    values, factors = reported(values)
+    values, factors = reported(model, names, values)
     best = Estimate.of(values, errors * factors, ("parameter",), known)
     learned = {name: best[index] for index, name in enumerate(names)}
-    path = dict(zip(names, np.array([reported(each)[0] for each in ascent.path]).T, strict=True))
+    path = dict(zip(names, reported(model, names, np.array(ascent.path))[0].T, strict=True))
     return Fit(values, learned, path, status, tuple(notes), sum(sweeps))
 
 

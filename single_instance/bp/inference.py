@@ -9,7 +9,6 @@ import numpy as np
 from cavity.errors import InputError, positive, whole
 from cavity.model import coins
 from cavity.progress import progress_bar
-from cavity.statistics.learning import interior
 from cavity.status import Status
 from single_instance.bp.contacts import Contacts
 from single_instance.bp.fitting import fit
@@ -75,13 +74,6 @@ def assume(bp: Propagation, network: Network, model: Model, rows: Rows) -> None:
     bp.assume(model, per_node("gamma", model.gamma, network), model.kinds(network), rows)
 
 
-def _to_start_learning(model: Model, names: Sequence[str]) -> Model:
-    coins.require_learnable(model, names)
-    if not names:
-        return model
-    return coins.with_coins(model, names, interior(coins.coins_of(model, names)))
-
-
 def _planted_rows(network: Network, truth: Mapping[Hashable, float | None], horizon: int) -> Rows:
     node = network.find(list(truth))
     if (node < 0).all():
@@ -130,7 +122,7 @@ def infer(
     network, given = as_network(contacts), Model.of(model, fields)
     iteration = Iteration(tolerance, max_sweeps, damping)
     names = coins.learned_names(learn, LEARNABLE)
-    first = _to_start_learning(given, names)
+    first = coins.to_start_learning(given, names)
     _, node, readings, notes = match_outbreak(network, observations, first)
     bp = prepare(network, first, readings.rows(first), threads)
 

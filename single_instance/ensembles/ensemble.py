@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from cavity.errors import InputError, one_of, whole
+from cavity.model.energy import energy_notes
 from cavity.model.experiment import Experiment
 from cavity.resources import (
     derive_seed,
@@ -106,7 +107,7 @@ class FiniteSolver:
         """The bytes that plain sweeps need, and the number of entries in the messages."""
         if self.network is None:
             check_feasible(experiment.graph, self.nodes)
-        model = model_of(experiment.assumed, experiment.horizon)
+        model = model_of(experiment.first_assumed, experiment.horizon)
         edges = self.nodes * experiment.graph.mean / 2
         return OVERHEAD * bytes_needed(model, self.nodes, edges), message_entries(model, edges)
 
@@ -176,7 +177,7 @@ class FiniteSolver:
             estimate_all(series, experiment, self.nodes, independent=True),
             learned,
             fits[0].path if fits else {},
-            tuple(notes),
+            (*notes, *energy_notes(experiment)),
             {"graphs": len(samples), "unconverged_graphs": stuck},
         )
 

@@ -5,13 +5,13 @@ import numpy as np
 from cavity.kernels import sums as slot
 from cavity.kernels import vectors
 from cavity.model.assays import Results
-from cavity.model.coins import coins_of, with_coins
+from cavity.model.coins import with_coins
+from cavity.model.energy import is_graded
 from cavity.model.experiment import Experiment
 from cavity.model.parameters import Parameters
 from cavity.model.weights import prior_energy, surprise
-from cavity.statistics.estimators import total_energy
-from cavity.statistics.learning import interior
-from single_instance.bp.beliefs import INFECTION, RECOVERY
+from cavity.statistics.estimators import scored_states, total_energy
+from single_instance.bp.beliefs import INFECTION, ONSET, RECOVERY
 from single_instance.bp.inference import assume, prepare
 from single_instance.bp.likelihood import Readings, Rows, sensor_rows
 from single_instance.kernels.survey import score_nodes
@@ -37,8 +37,7 @@ class Instance:
         )
         self.time, self.result, self.sensor = self.outbreak.draw_tests(experiment, rng)
         self.readings = self._read()
-        start = interior(coins_of(experiment.assumed, experiment.learn))
-        self.assumed = with_coins(experiment.assumed, experiment.learn, start)
+        self.assumed = experiment.first_assumed
         self.bp = prepare(network, self.model, self.rows(), threads)
 
     def _read(self) -> Readings:
@@ -104,17 +103,17 @@ class Instance:
         )
         self.bp.reset(faint=0.0)
         prior = self.bp.start(tolerance=0.0)[:, INFECTION]
+        outbreak, onset = self.outbreak, ONSET if beliefs.shape[1] > ONSET else INFECTION
         packed = vectors.zeros(slot.count(horizon), horizon)
         score_nodes(
             packed,
             vectors.pack(np.arange(vectors.width_for(horizon)), horizon),
-            vectors.pack(beliefs[:, [INFECTION, RECOVERY]], horizon),
+            vectors.pack(beliefs[:, [INFECTION, onset, RECOVERY]], horizon),
             vectors.pack(np.cumsum(prior[:, :0:-1], axis=1)[:, ::-1].clip(0, 1), horizon),
-            self.outbreak.infected_at,
-            self.outbreak.recovered_at,
+            np.column_stack([outbreak.infected_at, outbreak.onsets, outbreak.recovered_at]),
             (self.result >= 0).reshape(-1, nodes).any(axis=0) | self.sensor,
             self.rng.permutation(nodes),
-            self.experiment.recovers,
+            scored_states(self.experiment),
         )
         sums = vectors.unpack(packed, horizon).copy()
         for index, value in (
@@ -126,9 +125,6 @@ class Instance:
         ):
             sums[index, 0] = value
         sums[slot.ENERGY, 0] = total_energy(sums, self.assumed)
-        if (
-            self.experiment.bayes_optimal
-            and not self.assumed.disease.courses(horizon).all_or_nothing
-        ):
+        if self.experiment.bayes_optimal and is_graded(self.experiment):
             sums[slot.ENERGY, 0] = self.planted_energy()
         return sums / nodes

@@ -139,23 +139,20 @@ def score_nodes(
     times: Vectors,
     beliefs: Vectors,
     prior_susceptible: Vectors,
-    infected_at: np.ndarray,
-    recovered_at: np.ndarray,
+    truth: np.ndarray,
     observed: np.ndarray,
     order: np.ndarray,
-    recovers: bool,
+    states: int,
 ) -> None:
-    """Score beliefs [node, (infection, recovery)] against the truth. `order` must be random."""
+    """Score beliefs [node, (infection, onset, recovery)] against the truth, in random `order`."""
     for node in order:
         score_node(
             sums,
             0,
             load(times, 0),
-            load(beliefs, 2 * node),
-            load(beliefs, 2 * node + 1),
+            (load(beliefs, 3 * node), load(beliefs, 3 * node + 1), load(beliefs, 3 * node + 2)),
             load(prior_susceptible, node),
-            infected_at[node],
-            recovered_at[node],
+            (truth[node, 0], truth[node, 1], truth[node, 2]),
             observed[node],
-            recovers,
+            states,
         )

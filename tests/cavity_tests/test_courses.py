@@ -79,7 +79,7 @@ def test_drawn_outcomes_follow_the_likelihood(seed, first, second, test):
         horizon=3, dilution=0.4, symptomatic=0.3, rounds=(1, 3), test=test, **errors,
         **random_disease(np.random.default_rng(seed)),
     )  # fmt: skip
-    chances, outcomes = built.testing.patterns(built.planted, built.planted.disease.courses(3))
+    chances, outcomes = built.testing.patterns(built.planted)
     likelihood = built.testing.likelihood(built.planted)
     drawn = [np.tensordot(chances, outcomes == o, 1) for o in range(len(likelihood))]
     np.testing.assert_allclose(2 * np.array(drawn), likelihood, atol=1e-12)

@@ -83,6 +83,6 @@ def test_drawn_outcomes_follow_the_likelihood(dilution, false_rate, symptomatic,
     )  # fmt: skip
     chances, outcomes = experiment.testing.patterns(experiment.planted)
     likelihood = experiment.testing.likelihood(experiment.planted)
-    drawn = [np.tensordot(chances, outcomes[:, 1:] == o, 1) for o in range(len(likelihood))]
+    drawn = [np.tensordot(chances, outcomes == o, 1) for o in range(len(likelihood))]
     np.testing.assert_allclose(3 * np.array(drawn), likelihood, atol=1e-12)
     assert Experiment(**json.loads(json.dumps(experiment.to_dict()))) == experiment

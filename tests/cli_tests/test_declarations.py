@@ -127,3 +127,16 @@ def test_the_command_line_adds_to_the_tables_of_a_file(shell):
     experiment, others = cavity.read_config("scan.toml")
     with pytest.raises(cavity.InputError, match="force must be true or false"):
         popdyn.scan(experiment, **others, out="scan.h5", force="no")
+
+
+def test_a_scan_of_a_real_disease_is_regenerated_and_drawn(shell):
+    first = shell.json(
+        "scan --gamma 0.1 --lam 0.4 --latency gamma:2,1 --period table:1=0.5,3=0.5 --immune 0.1 "
+        "--infectivity gamma:1,1 --mixture 'share=0.3 strength=0.5' --test active --rounds 4,8 "
+        "--sensitivity 0.8 --specificity 0.9 --assume period=geometric:2 "
+        "--vary latency-mean=1,2 --population 200 --sweeps 5 --out first.h5"
+    )
+    assert [each["experiment"]["latency"] for each in first["points"]] == ["gamma:1,1", "gamma:2,1"]
+    line = shell("show first.h5 --command").stdout.strip().removeprefix("cavity ")
+    assert shell.json(line) == first
+    shell("plot first.h5 --quantity mmse_exposed --out first.png")

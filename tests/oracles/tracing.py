@@ -12,14 +12,15 @@ from popdyn.pooled import PooledPopulation
 @dataclass(eq=False)
 class TreeNode:
     theta: int
-    period: int
-    pattern: int
+    course: int  # its row in the planted table of courses
+    patterns: list  # one for each occasion
+    immune: bool
     revealed: bool
     children: list = field(default_factory=list)  # (node, delay from it, delay to it)
 
     @property
     def source(self):
-        return self.theta == 0
+        return self.theta == 0 and not self.immune
 
     def size(self):
         return 1 + sum(child.size() for child, _, _ in self.children)
@@ -40,8 +41,17 @@ class Tracer:
 
     def _drawn(self, count):
         nodes, links = self.population._scratch[0][0]
+        experiment = self.population.experiment
+        courses = experiment.planted.disease.courses(experiment.horizon)
         for node in nodes[:count]:
-            tree = TreeNode(node["theta"], node["period"], node["pattern"], node["revealed"])
+            course = node["course"] - courses.period[0]
+            patterns = [
+                node["pattern"],
+                *node["later_patterns"][: experiment.testing.occasions - 1],
+            ]
+            tree = TreeNode(
+                node["theta"], course, patterns, courses.immune[course], node["revealed"]
+            )
             for link in links[node["first"] : node["first"] + node["degree"]]:
                 if child := self.trees[link["start"]]:
                     tree.children.append((child, self._inward(tree, child, link), link["outward"]))
@@ -51,7 +61,9 @@ class Tracer:
         """A pooled node draws no inward delays. Any that give it its planted time are alike."""
         if not self.pooled:
             return int(link["inward"])
-        infects = child.theta < tree.theta <= self.population.experiment.horizon
+        infects = (
+            not child.immune and child.theta < tree.theta <= self.population.experiment.horizon
+        )
         return int(tree.theta - child.theta) if infects else NEVER
 
     def sweep(self):
@@ -83,6 +95,6 @@ def planted_times(nodes, delays, horizon):
     times = [0 if node.source else horizon + 1 for node in nodes]
     for _ in nodes:
         for (sender, receiver), delay in delays.items():
-            if delay != NEVER:
+            if delay != NEVER and not nodes[receiver].immune:
                 times[receiver] = min(times[receiver], times[sender] + delay)
     return times

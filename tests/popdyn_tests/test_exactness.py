@@ -1,5 +1,7 @@
 """The kernels against the dense equations and against enumeration, on the disorder they drew."""
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -9,27 +11,52 @@ from cavity.kernels import sums as slot
 from popdyn.kernels.disorder import BATCH
 from tests.oracles.agreement import assert_close
 from tests.oracles.dense import dense_update
-from tests.oracles.enumeration import Enumeration, I, R, S
+from tests.oracles.enumeration import E, Enumeration, Group, I, R
 from tests.oracles.tracing import Tracer, flatten, planted_times
 
 SMALL = {"graph": "degrees:1=0.5,2=0.35,3=0.15", "horizon": 3, "gamma": 0.25, "lam": 0.45}
 NOISY = {"dilution": 0.3, "false_rate": 0.15, "test_time": "0..3"}
+ROUNDS = {"dilution": 0.4, "rounds": (0, 2, 3), "sensitivity": 0.8, "specificity": 0.9}
+SEIR = {"latency": {0: 0.4, 1: 0.6}, "period": {1: 0.5, 2: 0.5}}
+CARRIERS = "share=0.4 strength=0.5 symptoms=no period=1"
 
 
-def likelihood(experiment, node, tau, t, states):
+@functools.cache
+def tables_of(experiment):
+    testing = experiment.testing
+    return testing, experiment.assumed, testing.patterns(experiment.planted)[1]
+
+
+def likelihood(experiment, node, tau, t, states, symptoms=True):
     """What the node's disorder shows at planted time τ, as a likelihood over trajectories."""
-    testing, assumed = experiment.testing, experiment.assumed
-    outcome = testing.patterns(experiment.planted)[1][node.pattern, node.period, tau]
-    when, shown = divmod(outcome, testing.results + 1)
-    state = states[:, testing.times[when]]
-    tested = 1 - assumed.dilution * (1 - assumed.symptomatic * (state != S))
-    if shown == testing.results:
-        chance = 1 - tested if testing.biased else np.ones(len(t))
-    else:
-        right = np.array(testing.readings)[state] == shown
-        chance = np.where(right, 1 - assumed.false_rate, assumed.false_rate / (testing.results - 1))
-        chance = chance * tested if testing.biased else chance
+    testing, assumed, outcomes = tables_of(experiment)
+    f, chance = assumed.false_rate, np.ones(len(t))
+    for pattern in node.patterns:
+        outcome = outcomes[pattern, node.course, tau]
+        when, shown = divmod(outcome, testing.results + 1)
+        time = testing.times[when]
+        tested = 1 - assumed.dilution * (1 - assumed.symptomatic * (t <= time) * symptoms)
+        if shown == testing.results:
+            chance *= 1 - tested if testing.biased else 1
+            continue
+        reading = np.array(testing.readings)[states[:, time]]
+        right = np.where(reading > 0, assumed.sensitivity or 1 - f, assumed.specificity or 1 - f)
+        chance *= np.where(reading == shown, right, (1 - right) / (testing.results - 1))
+        chance *= tested if testing.biased else 1
     return chance * (t == tau) if node.revealed else chance
+
+
+def oracle_groups(disease, horizon):
+    """The laws as tables; tests/single_tests/test_diseases.py checks how they are read."""
+    return [
+        Group(
+            each.share,
+            *({d: p for d, p in enumerate(law) if p} for law in each[1:3]),
+            each.factors,
+            group.symptoms,
+        )
+        for each, group in zip(disease.stages(horizon), disease.groups, strict=True)
+    ]
 
 
 def enumerate_tree(experiment, root, observed=True):
@@ -38,10 +65,13 @@ def enumerate_tree(experiment, root, observed=True):
     rates = np.zeros((len(nodes), len(nodes), horizon))
     for pair in delays:
         rates[pair] = assumed.lam
-    exact = Enumeration(rates, assumed.gamma, assumed.mu, assumed.delta, assumed.infectivity)
+    groups = oracle_groups(assumed.disease, horizon)
+    exact = Enumeration(rates, assumed.gamma, groups=groups, immune=assumed.immune)
     times = planted_times(nodes, delays, horizon)
     for i, node in enumerate(nodes if observed else []):
-        exact.observe(i, likelihood(experiment, node, times[i], exact.t, exact.states))
+        exact.observe(
+            i, likelihood(experiment, node, times[i], exact.t, exact.states, exact.symptoms)
+        )
     return exact.solve(), times[0]
 
 
@@ -62,6 +92,14 @@ def enumerate_tree(experiment, root, observed=True):
         {**NOISY, "mu": 0.35, "test": "state", "assume": {"delta": 2}},
         {**NOISY, "infectivity": [0.3, 1.0]},
         {**NOISY, "infectivity": [0.0, 1.0, 0.5], "mu": 0.3},
+        {**NOISY, "latency": 1, "sensors": 0.2, "test": "active"},
+        {**NOISY, **SEIR, "test": "state", "sensors": 0.2},
+        {**NOISY, "period": {0: 0.3, 2: 0.7}, "immune": 0.3, "sensors": 0.3, "symptomatic": 0.5},
+        {**NOISY, "delta": 2, "mixture": CARRIERS, "symptomatic": 0.5},
+        {**NOISY, **SEIR, "immune": 0.2, "assume": {"latency": 0, "mu": 0.4, "immune": 0}},
+        {**NOISY, "assume": {**SEIR, "immune": 0.2}},
+        {**ROUNDS, "symptomatic": 0.4},
+        {**ROUNDS, **SEIR, "test": "active", "immune": 0.2, "assume": {"sensitivity": 0.6}},
         {"horizon": 13, "lam": 0.15, "test_time": "0..13", "sensors": 0.2},
         {"horizon": 66, "lam": 0.02, "test_time": "50..66", "sensors": 0.2},
     ],
@@ -76,6 +114,7 @@ def test_a_measured_node_equals_enumeration(changes):
     [
         {**NOISY, "gamma": 1e-7, "sensors": 0.2},
         {**NOISY, "gamma": 1e-4, "mu": 0.35, "test": "state", "assume": {"gamma": 0.1}},
+        {**ROUNDS, "gamma": 1e-4, "delta": 2, "immune": 0.3, "sensors": 0.2},
     ],
     ids=str,
 )
@@ -85,7 +124,8 @@ def test_a_node_drawn_from_the_pools_equals_enumeration(changes):
 
 def compare_with_enumeration(experiment, pooled):
     horizon, assumed = experiment.horizon, experiment.assumed
-    trajectories = (horizon + 2) ** 2 // 2 if assumed.mu else horizon + 2
+    courses = assumed.disease.courses(horizon)
+    trajectories = (horizon + 2) * (1 + len(courses)) // 2
     tracer, degrees = Tracer(experiment, seed=1, pooled=pooled), []
     for _ in range(3):
         tracer.sweep()
@@ -104,12 +144,15 @@ def compare_with_enumeration(experiment, pooled):
             (sums[slot.SUCCESSES].sum(), inward[0]),
             (sums[slot.PRIOR_TIME_ERROR].sum(), (prior @ np.arange(horizon + 2) - tau) ** 2),
         ]
-        if experiment.recovers:
+        if experiment.recovers or experiment.has_latency:
             expected.append((sums[slot.INFECTIOUS + slot.BELIEF, :-1], exact.state_law(0, I)))
-            expected.append((sums[slot.RECOVERED + slot.BELIEF, :-1], exact.state_law(0, R)))
-        if assumed.infectivity is None:
-            # With recovery, a node counts the failures that it causes, not those that it suffers.
-            failures = (outward if assumed.recovers else inward)[1]
+            recovered = exact.state_law(0, R) - exact.marginal(0) @ exact.immune
+            expected.append((sums[slot.RECOVERED + slot.BELIEF, :-1], recovered))
+        if experiment.has_latency:
+            expected.append((sums[slot.EXPOSED + slot.BELIEF, :-1], exact.state_law(0, E)))
+        if courses.all_or_nothing:
+            # Except in SI, a node counts the failures that it causes, not those that it suffers.
+            failures = (inward if tracer.population.law.size() == 2 else outward)[1]
             moved = (inward[1] - failures) * np.log(1 - assumed.lam) if assumed.lam < 1 else 0
             expected.append((sums[slot.FAILURES].sum(), failures))
             expected.append((sums[slot.ENERGY].sum(), exact.energy(0) + moved))

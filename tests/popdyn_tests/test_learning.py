@@ -4,7 +4,8 @@ import pytest
 import popdyn
 from cavity import Estimate, Experiment, prior_curve
 from cavity.kernels import sums as slot
-from cavity.statistics.learning import expected_counts, gradient, values_of, with_values
+from cavity.model.coins import coins_of, with_coins
+from cavity.statistics.learning import expected_counts, gradient
 from cavity.statistics.uncertainty import standard_error
 from tests.oracles.agreement import assert_close
 
@@ -46,11 +47,11 @@ def test_gradients_equal_finite_differences_of_the_free_energy(recovery):
 
     def series_at(values):
         population = popdyn.Population(experiment, 1500, seed=1, threads=1)
-        population.assume(with_values(experiment.assumed, names, values))
+        population.assume(with_coins(experiment.assumed, names, values))
         return np.array([population.measure(then_sweep=True) for _ in range(75)])[15:]
 
     for index, direction in enumerate(np.eye(len(names))):
-        values, shift = values_of(experiment.planted, names) + 0.3 * direction, 1e-5 * direction
+        values, shift = coins_of(experiment.planted, names) + 0.3 * direction, 1e-5 * direction
         analytic = gradient(values, expected_counts(series_at(values), names))
         rise = series_at(values + shift) - series_at(values - shift)
         gap = analytic[:, index] + rise[:, slot.FREE_ENERGY, 0] / 2e-5

@@ -1,0 +1,76 @@
+"""The energy of a Bayes-optimal experiment in the limit, in closed form.
+
+The truth is then a draw from the posterior, so the energy is −E ln P(trajectories, results) under
+the prior. It is needed where neighbours transmit with different probabilities: the chance of the
+step at which a node is infected then depends on more than the messages tell.
+"""
+
+import numpy as np
+
+from cavity.model.experiment import Experiment
+from cavity.model.prior import Arrivals, arrival_law, time_law
+from cavity.model.weights import prior_energy, surprise
+
+SUMMED = 200  # terms of the series below; an integral stands for the rest
+
+
+def is_graded(experiment: Experiment) -> bool:
+    """Whether inference assumes factors on λ other than 0 and 1."""
+    return not experiment.assumed.disease.courses(experiment.horizon).all_or_nothing
+
+
+def has_energy(experiment: Experiment) -> bool:
+    return experiment.bayes_optimal or not is_graded(experiment)
+
+
+def energy_notes(experiment: Experiment) -> list[str]:
+    note = (
+        "energy and entropy are not computed: with an infectivity or a strength between 0 and 1, "
+        "they need the assumed parameters to be the planted ones"
+    )
+    return [] if has_energy(experiment) else [note]
+
+
+def planted_energy(experiment: Experiment) -> float:
+    """Per node: that of its own course and results, and of each step at which it is at risk."""
+    horizon, planted, testing = experiment.horizon, experiment.planted, experiment.testing
+    arrivals, disease = arrival_law(experiment), planted.disease
+    times = time_law(planted.gamma, arrivals, experiment.graph.probabilities)
+    immune = disease.courses(horizon).immune[:, None]
+    joint = disease.chances(horizon)[:, None] * np.where(immune, np.arange(horizon + 2) == 0, times)
+    chances, outcomes = testing.patterns(planted)
+    of_results = np.take_along_axis(surprise(testing.likelihood(planted)), outcomes, axis=0)
+    own = prior_energy(planted, horizon) + testing.occasions * np.tensordot(chances, of_results, 1)
+    at_risk = (1 - planted.gamma) * (1 - planted.immune)
+    return float(np.sum(joint * own)) + at_risk * _contagion_energy(experiment, arrivals)
+
+
+def _series() -> tuple[np.ndarray, np.ndarray]:
+    """Powers m and weights, with which Σ weight·(x − xᵐ) = −(1−x) ln(1−x)."""
+    whole, (nodes, widths) = np.arange(2.0, SUMMED + 1), np.polynomial.legendre.leggauss(160)
+    large = (SUMMED + 0.5) * np.exp(20 * (nodes + 1))
+    return np.r_[whole, large], np.r_[1 / (whole * (whole - 1)), 20 * widths / (large - 1)]
+
+
+def _contagion_energy(experiment: Experiment, arrivals: Arrivals) -> float:
+    """Σₛ E[−x ln x − (1−x) ln(1−x)], where x is the chance that a node at risk escapes step s.
+
+    x is a product over independent neighbours, so its moments follow from the degree law.
+    """
+    horizon, planted = experiment.horizon, experiment.planted
+    courses, (powers, weights) = planted.disease.courses(horizon), _series()
+    escapes = 1 - planted.lam * courses.infectivity
+    waiting = np.cumprod(np.c_[planted.disease.chances(horizon), escapes[:, :-1]], axis=1)
+    q, level = np.unique(escapes, return_inverse=True)
+    by_lag = np.zeros((horizon, len(q)))  # P(no transmission so far, and the escape is now q)
+    np.add.at(by_lag, (np.arange(horizon), level.reshape(escapes.shape)), waiting)
+    senders = time_law(planted.gamma, arrivals, experiment.graph.excess)
+    d = np.flatnonzero(experiment.graph.probabilities[1:]) + 1
+    chances, drops, energy = experiment.graph.probabilities[d], q - q ** powers[:, None], 0.0
+    for step in range(horizon):
+        present, spared = senders[step::-1] @ by_lag[: step + 1], arrivals.after[step + 1]
+        if spared > 0:
+            energy += np.sum(chances * d * spared ** (d - 1)) * (present @ (q * surprise(q)))
+            kept = np.log1p(-np.minimum(drops @ present / spared, 1 - 1e-16))
+            energy -= weights @ np.expm1(np.outer(kept, d)) @ (chances * spared**d)
+    return energy
