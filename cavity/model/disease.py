@@ -57,7 +57,7 @@ class Disease:
     def _parse(cls, **fields: Any) -> "Disease":
         if len(recovery := [name for name in ("mu", "delta", "period") if name in fields]) > 1:
             raise InputError(
-                f"{' and '.join(recovery)} exclude each other: each sets the infectious period"
+                f"`{'` and `'.join(recovery)}` exclude each other: each sets the infectious period"
             )
         for name in {"mu", "immune"} & set(fields):
             if not isinstance(fields[name], np.ndarray):
@@ -75,7 +75,7 @@ class Disease:
         for name in {"latency", "period", "mu", "delta", "infectivity"} & set(fields):
             trait = "period" if name in recovery else name
             if all(getattr(group, trait) is not None for group in disease.groups):
-                raise InputError(f"{name} has no effect: every group has its own {trait}")
+                raise InputError(f"`{name}` has no effect: every group has its own {trait}")
         return disease
 
     def plain(self) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from cavity.errors import InputError, one_of, probability, whole
@@ -139,25 +140,29 @@ class Experiment:
         if "dilution" in overrides and not self.testing.biased:
             raise InputError("an assumed dilution has no effect unless symptomatic is positive")
 
-    @property
+    @cached_property
     def planted(self) -> Parameters:
+        """The parameters that the epidemic and its tests are drawn with."""
         return Parameters(*(getattr(self, name) for name in _PARAMETERS))
 
-    @property
+    @cached_property
     def assumed(self) -> Parameters:
+        """The parameters that inference uses: the planted ones, changed by `assume`."""
         return _override(self.planted, dict(self.assume))
 
-    @property
+    @cached_property
     def first_assumed(self) -> Parameters:
         """The assumed parameters, with those to be learned at values that learning can leave."""
         return to_start_learning(self.assumed, self.learn)
 
     @property
     def bayes_optimal(self) -> bool:
+        """Whether inference knows the planted parameters, and learns nothing."""
         return self.assumed == self.planted and not self.learn
 
     @property
     def recovers(self) -> bool:
+        """Whether the planted or the assumed disease has a law of recovery."""
         return self.planted.recovers or self.assumed.recovers
 
     @property
@@ -165,8 +170,9 @@ class Experiment:
         """Whether anyone can be exposed, in the planted or in the assumed disease."""
         return self.planted.disease.has_latency or self.assumed.disease.has_latency
 
-    @property
+    @cached_property
     def testing(self) -> Testing:
+        """When nodes are tested, and what a test can show."""
         first, last = self.test_time or (self.horizon, self.horizon)
         models = (self.planted, self.assumed)
         states = {state for each in models for state in each.disease.states}
@@ -204,7 +210,7 @@ class Experiment:
 
 def _with_mean(name: str, law: Any, mean: float) -> str:
     if law is None:
-        raise InputError(f"{name}_mean needs a {name} law, such as gamma:5,2")
+        raise InputError(f"{name}_mean needs a law for `{name}`, such as gamma:5,2")
     try:
         return Duration.parse(name, law).with_mean(mean).spec
     except InputError as error:

@@ -84,5 +84,8 @@ def prior_curve(experiment: Experiment) -> np.ndarray:
     functions of the degree and the excess degree, a node is susceptible with probability
     (1−γ) G₀(S(t)), and 1 − S(t) = Σₛ h(s) [1 − (1−γ) G₁(S(t−s))]. If a share is immune, h and
     the curve are smaller by that share.
+
+    >>> prior_curve(Experiment(graph="rr:2", horizon=2, gamma=0.5, lam=1)).tolist()
+    [0.5, 0.875, 0.96875]
     """
     return np.minimum(np.cumsum(prior_times(experiment))[:-1], 1.0)
