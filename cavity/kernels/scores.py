@@ -107,16 +107,13 @@ def score_node(
         begun, x_begun = scan_forward(onset, 1.0), if_greater(times, truth[1] - 0.5, 1.0, 0.0)
         gone, x_gone = scan_forward(recovery, 1.0), if_greater(times, truth[2] - 0.5, 1.0, 0.0)
         latent, active = maximum(p - begun, 0.0), maximum(begun - gone, 0.0)
-        for state in range(1, states):
-            if state == 1:
-                at, own, others, true = slot.INFECTIOUS, active, latent + gone, x_begun - x_gone
-            elif state == 2:
-                at, own, others, true = slot.RECOVERED, gone, latent + active, x_gone
-            else:
-                at, own, others, true = slot.EXPOSED, latent, begun, x - x_begun
-            _score_state(
-                sums, base + at, rivals + 4 * state, own, not_p + others, true, observed, w
-            )
+        at, x_active = base + slot.INFECTIOUS, x_begun - x_gone
+        _score_state(sums, at, rivals + 4, active, not_p + (latent + gone), x_active, observed, w)
+        at = base + slot.RECOVERED
+        _score_state(sums, at, rivals + 8, gone, not_p + (latent + active), x_gone, observed, w)
+        if states > 3:
+            at = base + slot.EXPOSED
+            _score_state(sums, at, rivals + 12, latent, not_p + begun, x - x_begun, observed, w)
 
     doubt = (1.0 - prior_susceptible) - prior_susceptible * TIE
     add(sums, base + slot.PRIOR_OVERLAP, if_greater(doubt, 0.0, x, 1.0 - x) * w)

@@ -114,10 +114,15 @@ def draw_own(
 
 
 @inlined
-def delay_of(planted: Planted, course: int, uniform: int) -> int:
+def delay_law(planted: Planted, course: int) -> tuple[np.ndarray, int]:
     sender = planted.courses[np.uint64(course)]
-    delay = pick(planted.delays[sender.run], uniform)
-    return delay if delay <= sender.duration else NEVER
+    return planted.delays[sender.run], sender.duration
+
+
+@inlined
+def delay_from(law: tuple[np.ndarray, int], uniform: int) -> int:
+    delay = pick(law[0], uniform)
+    return delay if delay <= law[1] else NEVER
 
 
 @inlined
@@ -135,6 +140,7 @@ def draw_node(
     node = batch.nodes[np.uint64(n)]
     theta, row = (0, AT_START) if source else (planted.horizon + 1, LATER)
     state = draw_own(state, planted, node, first, degree, theta, row)
+    outward = delay_law(planted, node.course)
     for k in range(first, first + degree):
         state, high, low = draw(state)
         index = (high * len(elements) + ((low * len(elements)) >> 32)) >> 32
@@ -142,7 +148,7 @@ def draw_node(
         state, for_inward, for_outward = draw(state)
         link = batch.links[np.uint64(k)]
         link.start, link.inward = index, for_inward  # the delay needs the sender's course
-        link.outward = delay_of(planted, node.course, for_outward)
+        link.outward = delay_from(outward, for_outward)
     return state
 
 
@@ -154,8 +160,10 @@ def plant(planted: Planted, elements: np.ndarray, node: Any, links: np.ndarray) 
         link = links[np.uint64(k)]
         element = elements[np.uint64(link.start)]
         link.start, link.breaks, link.theta = element.start, element.breaks, element.theta
-        drawn = link.inward != NOT_DRAWN
-        link.inward = delay_of(planted, element.course, link.inward) if drawn else NEVER
+        if link.inward == NOT_DRAWN:
+            link.inward = NEVER
+        else:
+            link.inward = delay_from(delay_law(planted, element.course), link.inward)
         theta = min(theta, element.theta + link.inward)
         breaks |= element.breaks >> min(link.outward, LAST_BIT + 1)
         if base and element.breaks & bits_up_to(link.outward):

@@ -92,12 +92,13 @@ def measure_node(
             add(sums, base + assumed.tally_slots[tally], expected * weight)
 
     course, time = planted.courses[np.uint64(node.course)], infection_time(planted, node, tau)
-    immune = load(assumed.constants, IMMUNE)
+    immune, infections = load(assumed.constants, IMMUNE), law.infections(work)
+    onsets = law.onsets(work) if law.summaries() > 2 else infections
     score_node(
         sums,
         base,
         load(assumed.constants, TIMES),
-        (law.infections(work), law.onsets(work), law.recoveries(work)),
+        (infections, onsets, law.recoveries(work)),
         immune + (1.0 - immune) * prior_susceptible(assumed, node, links, rows),
         (time, time + course.latency, time + course.duration),
         observed,

@@ -18,7 +18,8 @@ from popdyn.kernels.disorder import (
     NOT_DRAWN,
     Batch,
     Planted,
-    delay_of,
+    delay_from,
+    delay_law,
     draw_own,
 )
 
@@ -118,7 +119,7 @@ def draw_pooled(
         state, uniform, _ = draw(state)
         skipped = int(favours == AFTER)
         infector = skipped + _first_infector(hazard, degree - skipped, uniform)
-    density = pools.density[np.uint64(theta), NEITHER]
+    density, outward = pools.density[np.uint64(theta), NEITHER], delay_law(planted, node.course)
     for k in range(degree):
         state, for_kind, for_group = draw(state)
         state, for_member, for_outward = draw(state)
@@ -131,7 +132,7 @@ def draw_pooled(
         link = batch.links[np.uint64(first + k)]
         # θ is settled, so `plant` needs no delay from this neighbour.
         link.start, link.inward = chosen, NOT_DRAWN
-        link.outward = delay_of(planted, node.course, for_outward)
+        link.outward = delay_from(outward, for_outward)
     node.weight = (
         1.0 if theta else planted.courses[np.uint64(node.course)].pooled_weight
     ) / density
