@@ -14,7 +14,7 @@ from cavity.model.experiment import MAX_HORIZON
 
 BATCH = 64
 NEVER = 255  # a delay that outlasts the sender's infectious period
-NOT_DRAWN = -1  # in place of the random number for an inward delay
+NOT_DRAWN = 2**32  # in place of an inward delay, or of the random number for one
 LAST_BIT = 62
 
 # θ, the planted course, where the element's vectors start, and a bit for each planted
@@ -147,7 +147,9 @@ def draw_node(
         prefetch(elements, index, 0)
         state, for_inward, for_outward = draw(state)
         link = batch.links[np.uint64(k)]
-        link.start, link.inward = index, for_inward  # the delay needs the sender's course
+        # With several runs the delay must wait for `plant`, which reads the sender's course.
+        link.start = index
+        link.inward = for_inward if len(planted.delays) > 1 else pick(outward[0], for_inward)
         link.outward = delay_from(outward, for_outward)
     return state
 
@@ -160,10 +162,10 @@ def plant(planted: Planted, elements: np.ndarray, node: Any, links: np.ndarray) 
         link = links[np.uint64(k)]
         element = elements[np.uint64(link.start)]
         link.start, link.breaks, link.theta = element.start, element.breaks, element.theta
-        if link.inward == NOT_DRAWN:
-            link.inward = NEVER
-        else:
-            link.inward = delay_from(delay_law(planted, element.course), link.inward)
+        (delays, duration), inward = delay_law(planted, element.course), link.inward
+        if len(planted.delays) > 1 and inward != NOT_DRAWN:
+            inward = pick(delays, inward)
+        link.inward = inward if inward <= duration else NEVER
         theta = min(theta, element.theta + link.inward)
         breaks |= element.breaks >> min(link.outward, LAST_BIT + 1)
         if base and element.breaks & bits_up_to(link.outward):
