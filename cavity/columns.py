@@ -18,6 +18,8 @@ from cavity.stored import provenance, storage
 from cavity.stored.storage import Array, Contents
 from cavity.tables import Table, xarray_module
 
+UNSOLVED = (Status.PENDING, Status.FAILED, Status.IMPOSSIBLE)  # such points have no estimates
+
 
 class Columns:
     def __init__(
@@ -102,9 +104,8 @@ class Columns:
         groups: dict[str, dict[str, Any]] = {"estimates": {}, "learned": {}, "path": {}}
         times = experiment.horizon + 2
         lengths = {"time": times - 1, "planted_time": times, "inferred_time": times}
-        for name, (data, axes) in (
-            self._columns.items() if facts.get("sweeps") or not self.axes else ()
-        ):
+        solved = facts.get("sweeps") or self._statuses[index] not in UNSOLVED
+        for name, (data, axes) in self._columns.items() if solved else ():
             group, key, *part = name.split("/")
             where = (index, *(slice(lengths.get(axis)) for axis in axes))
             if group == "path":

@@ -108,6 +108,8 @@ def reconstruct(
     if network is not None and debias:
         best, note = remove_bias(cascades, seen, best, plan, rng, progress)
         notes.append(note)
+    elif seed:
+        notes.append("`seed` has no effect without a known `network` and `debias`")
     tested = best.counts.edges[:, 1] >= FEWEST_TRIALS
     if not tested.all():
         notes.append(

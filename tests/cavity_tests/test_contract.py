@@ -37,7 +37,7 @@ def with_a_threshold_at_a_third(experiment, seed, threads):
         ("oscillating", ("it swings",)) if experiment.gamma == 0.3 else ("converged", ())
     )
     estimates = {"growth_rate": rate}
-    return Result(experiment, settings, seed, status, 1, estimates, notes=notes, details=details)
+    return Result(experiment, settings, seed, status, 0, estimates, notes=notes, details=details)
 
 
 def reconstruction():
