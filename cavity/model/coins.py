@@ -72,15 +72,17 @@ def obstacle(model: Any, name: str) -> str:
     if name in MEANS:
         law = getattr(disease, name)
         shaped = law is not None and law.kind != "table"
-        return "" if shaped else f"to learn its mean, give {name} as geometric, gamma or lognormal"
+        return (
+            "" if shaped else f"to learn its mean, give `{name}` as geometric, gamma or lognormal"
+        )
     if name == "share":
         single = len(disease.mixture) == 1 and len(disease.groups) == 2
         return "" if single else "it needs a mixture of one group, with a share below 1"
     if name == "false_rate" and len(model.accuracy.given) == 2:
-        return "sensitivity and specificity take its place"
+        return "`sensitivity` and `specificity` take its place"
     value = getattr(model, name)
     if value is None and name == "mu":
-        return "the model has no random recovery; give mu a value"
+        return "the model has no random recovery; give `mu` a value"
     if value is None or hasattr(value, "__len__"):
         return "it needs one starting value for the whole network"
     return ""

@@ -115,7 +115,7 @@ class Experiment:
         horizon = whole("horizon", horizon, 1, MAX_HORIZON)
         planted = Parameters(**{name: given[name] for name in _PARAMETERS})
         if isinstance(assume, str):
-            raise InputError(f'assume must be a mapping such as {{"lam": 0.3}}, not {assume!r}')
+            raise InputError(f'`assume` must be a mapping such as {{"lam": 0.3}}, not {assume!r}')
         overrides = {
             one_of("an assumed parameter", canonical(name), ASSUMABLE): value
             for name, value in dict(assume).items()
@@ -138,7 +138,7 @@ class Experiment:
             each.disease.courses(horizon)  # refuses too many
             each.accuracy.require_two_valued(results)
         if "dilution" in overrides and not self.testing.biased:
-            raise InputError("an assumed dilution has no effect unless symptomatic is positive")
+            raise InputError("an assumed dilution has no effect unless `symptomatic` is positive")
 
     @cached_property
     def planted(self) -> Parameters:

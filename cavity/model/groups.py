@@ -30,7 +30,7 @@ def parse_profile(given: Any) -> Profile:
                 "lognormal:MEAN,SD"
             ) from None
     if np.ndim(given) != 1 or len(given) == 0:
-        raise InputError("infectivity must list a factor on lam for ages 0, 1, …")
+        raise InputError("`infectivity` must list a factor on `lam` for ages 0, 1, …")
     return tuple(probability("an infectivity", each) for each in given)
 
 
@@ -59,7 +59,7 @@ class Group:
         strength = fields.get("strength", 1.0)
         if isinstance(strength, int | float) and strength > 1:
             raise InputError(
-                "a strength is at most 1: give lam for those who transmit most, and a smaller "
+                "a strength is at most 1: give `lam` for those who transmit most, and a smaller "
                 "strength to the others"
             )
         fields["share"] = probability("a share", fields["share"])
