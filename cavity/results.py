@@ -7,15 +7,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from cavity.columns import Columns
-from cavity.estimates import UNDEFINED, Estimate, masked, plain
+from cavity.estimates import Estimate, plain
 from cavity.model.experiment import Experiment
 from cavity.report import Report
 from cavity.status import Status, as_status
 from cavity.stored import provenance
 from cavity.stored.storage import Contents
 from cavity.tables import Table
-
-__all__ = ["UNDEFINED", "VERDICTS", "Estimate", "Result", "masked", "plain"]
 
 VERDICTS = {True: "stable", False: "unstable", None: "undecided"}
 

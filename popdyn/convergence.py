@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cavity.estimates import Estimate
 from cavity.kernels import sums as slot
 from cavity.model.experiment import Experiment
 from cavity.model.prior import prior_curve, prior_variance
-from cavity.results import Estimate
 from cavity.statistics.estimators import nishimori_violation
 from cavity.statistics.uncertainty import (
     MIN_MODES,

@@ -10,10 +10,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from cavity.errors import whole
+from cavity.estimates import Estimate
 from cavity.model.experiment import Experiment
 from cavity.progress import progress_bar
 from cavity.resources import require_memory
-from cavity.results import Estimate, Result
+from cavity.results import Result
 from cavity.stability import is_stable, require_fixed_parameters
 from cavity.statistics.estimators import Ratio, estimate_ratio
 from cavity.status import Status

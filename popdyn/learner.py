@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
+from cavity.estimates import Estimate
 from cavity.model import coins
 from cavity.model.prior import prior_curve
-from cavity.results import Estimate
 from cavity.statistics import learning
 from cavity.statistics.estimators import Ratio, estimate_ratio
 from cavity.status import Status

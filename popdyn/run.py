@@ -8,12 +8,13 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from cavity.errors import InputError, one_of, positive, switch, whole
+from cavity.estimates import Estimate
 from cavity.kernels import sums as slot
 from cavity.model.energy import energy_notes
 from cavity.model.experiment import Experiment
 from cavity.progress import progress_bar
 from cavity.resources import derive_seed, memory_limit, require_memory, thread_count
-from cavity.results import Estimate, Result
+from cavity.results import Result
 from cavity.stability import require_fixed_parameters
 from cavity.statistics.estimators import estimate_all
 from cavity.statistics.learning import METHODS

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.patches import Rectangle
 
 from cavity.errors import InputError, one_of, whole
+from cavity.estimates import Estimate
 from cavity.model.experiment import canonical
 from cavity.plots.style import (
     COLOURS,
@@ -19,7 +20,6 @@ from cavity.plots.style import (
     panels,
     scale_of,
 )
-from cavity.results import Estimate
 from cavity.scans.grid import Scan
 from cavity.status import Status
 

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cavity.errors import one_of
+from cavity.estimates import Estimate
 from cavity.model.experiment import Experiment
-from cavity.results import Estimate
 from cavity.stored.files import write_file
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from cavity.estimates import UNDEFINED, Estimate
 from cavity.kernels import sums as slot
 from cavity.model.energy import has_energy
 from cavity.model.experiment import Experiment
 from cavity.model.parameters import Parameters
 from cavity.model.prior import prior_curve, prior_times, prior_variance
-from cavity.results import UNDEFINED, Estimate
 from cavity.statistics.uncertainty import TWO_SIGMA, standard_error
 
 FEWEST_FOR_AUC = 20  # nodes of the rarer class, over the whole run

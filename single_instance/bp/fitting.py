@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cavity.estimates import Estimate
 from cavity.model.coins import FALSE_ALARMS, MIRROR, coins_of, reported
 from cavity.progress import progress_bar
-from cavity.results import Estimate
 from cavity.statistics import learning
 from cavity.status import Status
 from single_instance.bp.ascent import Ascent, Evaluation, errors_at

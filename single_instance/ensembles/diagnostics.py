@@ -7,8 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from cavity.errors import InputError, whole
+from cavity.estimates import Estimate
 from cavity.model.experiment import Experiment
-from cavity.results import Estimate, Result
+from cavity.results import Result
 from cavity.statistics.estimators import Ratio, estimate_ratio
 from cavity.status import finished
 from single_instance.bp.likelihood import Rows

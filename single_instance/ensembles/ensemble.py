@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from cavity.errors import InputError, one_of, whole
+from cavity.estimates import Estimate
 from cavity.model.energy import energy_notes
 from cavity.model.experiment import Experiment
 from cavity.resources import (
@@ -19,7 +20,7 @@ from cavity.resources import (
     resolve_seed,
     thread_count,
 )
-from cavity.results import Estimate, Result
+from cavity.results import Result
 from cavity.statistics.estimators import Ratio, estimate_all, estimate_ratio, nishimori_violation
 from cavity.status import Status
 from single_instance.bp.anderson import affordable_depth, history_bytes

@@ -9,8 +9,9 @@ from typing import Any, ClassVar, Unpack
 
 import numpy as np
 
+from cavity.estimates import Estimate
 from cavity.model.experiment import Experiment
-from cavity.results import Estimate, Result
+from cavity.results import Result
 from cavity.stability import FASTEST_DECAY, is_stable, require_fixed_parameters
 from cavity.statistics.estimators import Ratio, estimate_ratio
 from cavity.status import Status
