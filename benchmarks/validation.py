@@ -35,14 +35,17 @@ def random_experiment(kind, index):
     def sometimes(chance, **fields):
         return fields if rng.random() < chance else {}
 
-    horizon = round(log_uniform(rng, 2, 32))
     dynamics = [{}, {"mu": log_uniform(rng, 0.05, 0.7)}, {"delta": int(rng.integers(1, 6))}]
+    recovery = dynamics[rng.choice(3, p=(0.5, 0.2, 0.3))]
+    # Long horizons are dear, and dearest with random recovery.
+    longest = 16 if "mu" in recovery else 32
+    horizon = int(rng.integers(13, longest + 1) if rng.random() < 0.15 else rng.integers(3, 13))
     fields = {
         "graph": str(rng.choice(GRAPHS)),
         "horizon": horizon,
         "gamma": log_uniform(rng, 1e-7, 0.5),
         "lam": round(rng.uniform(0.05, 0.95), 2),
-        **dynamics[rng.choice(3, p=(0.5, 0.2, 0.3))],
+        **recovery,
         **sometimes(0.1, infectivity=[0.3, 1.0, 0.7, 0.3]),
         "dilution": round(rng.uniform(0, 0.9), 2),
         "test": str(rng.choice(["ever", "active", "state"])),
