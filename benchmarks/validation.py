@@ -37,9 +37,10 @@ def random_experiment(kind, index):
 
     dynamics = [{}, {"mu": log_uniform(rng, 0.05, 0.7)}, {"delta": int(rng.integers(1, 6))}]
     recovery = dynamics[rng.choice(3, p=(0.5, 0.2, 0.3))]
-    # Long horizons are dear, and dearest with random recovery.
+    # Long horizons are dear, and dearer still with random recovery, mismatch or learning.
     longest = 16 if "mu" in recovery else 32
-    horizon = int(rng.integers(13, longest + 1) if rng.random() < 0.15 else rng.integers(3, 13))
+    long = rng.random() < 0.15 and kind == "optimal"
+    horizon = int(rng.integers(13, longest + 1) if long else rng.integers(3, 13))
     fields = {
         "graph": str(rng.choice(GRAPHS)),
         "horizon": horizon,
