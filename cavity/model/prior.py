@@ -1,7 +1,7 @@
 """The law of infection times without observations, which has a closed recursion.
 
 θ is the infection time of the node at the end of a random edge, with that edge removed, and
-x = θ + delay is when its transmission arrives. Nothing here is found by subtracting from 1, so a
+x = θ + delay is when its transmission arrives. No small number is found by subtracting from 1, so a
 probability of 10⁻³⁰ is as precise as one of ½.
 """
 
@@ -47,9 +47,12 @@ def arrival_law(experiment: Experiment) -> Arrivals:
     law = Arrivals(np.zeros(horizon + 1), np.ones(horizon + 1))
     pi = np.full(horizon + 1, planted.gamma)
     for t in range(1, horizon + 1):
-        spared = np.sum(chances * law.after[t - 1] ** degrees)
         law.at[t] = np.sum(pi[:t] * h[t:0:-1])
-        law.after[t] = min(1.0, np.sum(pi[:t] * longer[t:0:-1]) + spared)
+        if (arrived := law.at.sum()) < 0.5:
+            law.after[t] = 1 - arrived
+        else:  # This keeps a small tail precise. Near 1, each step would magnify its rounding.
+            spared = np.sum(chances * law.after[t - 1] ** degrees)
+            law.after[t] = np.sum(pi[:t] * longer[t:0:-1]) + spared
         pi[t] = np.sum(chances * law.first_at(t, degrees))
     return law
 

@@ -17,8 +17,8 @@ from tests.oracles.agreement import assert_close
 
 
 @given(
-    st.sampled_from(["rr:1", "rr:6", "degrees:0=0.2,1=0.3,7=0.5"]), st.integers(1, 12),
-    st.sampled_from([1e-15, 1e-7, 0.3]), st.sampled_from([1e-6, 0.4, 1.0]),
+    st.sampled_from(["rr:1", "rr:30", "degrees:0=0.2,1=0.3,7=0.5"]), st.sampled_from([1, 5, 40]),
+    st.sampled_from([1e-15, 1e-7, 0.3]), st.sampled_from([1e-6, 0.02, 0.4, 1.0]),
     st.sampled_from([0.0, 0.3, 1.0]),
 )  # fmt: skip
 def test_the_law_of_times_is_precise_in_both_tails(graph, horizon, gamma, lam, mu):
