@@ -17,6 +17,7 @@ from cavity.statistics.uncertainty import (
     transient_length,
 )
 from cavity.status import Status
+from popdyn.bias import Bias
 
 SHORTEST_WINDOW = MIN_MODES * SWEEPS_PER_MODE
 RELATIVE = 15  # the relative precision, in units of the absolute one: 3% by default
@@ -41,15 +42,6 @@ def least_burn_in(horizon: int, following: float = 0.0) -> int:
 def first_window(following: float = 0.0) -> int:
     """The number of sweeps that are measured before the first verdict."""
     return max(2 * SHORTEST_WINDOW, round(16 / following) if following else 0)
-
-
-def bias_allowance(window: np.ndarray, size: int) -> np.ndarray:
-    """For each time, the relative bias that a pooled population of this size may have.
-
-    Both terms fall as 1/N. Their factors cover the biases in docs/measurements.md.
-    """
-    fields = window[:, slot.FIELD, :-1].mean(axis=0)
-    return 0.06 * fields + (len(fields) + 1) / (8 * size)
 
 
 def _swing(series: np.ndarray, limit: float) -> tuple[float, int] | None:
@@ -155,14 +147,14 @@ class Judge:
     def _imprecision(self, window: np.ndarray, size: int) -> tuple[float, str]:
         """The largest ratio of an error to what is allowed, and a sentence on it."""
         mmse, free_energy = window[:, slot.SQUARED_ERROR, :-1], window[:, slot.FREE_ENERGY, 0]
-        value, error = mmse.mean(axis=0), standard_error(mmse)
+        value, error = mmse.mean(axis=0), standard_error(np.c_[mmse, free_energy])
         if self.pooled:
-            error = np.hypot(error, value * bias_allowance(window, size))
+            bias = Bias.of(window, self.experiment, size)
+            error = np.hypot(error, np.append(value * bias.relative, bias.free_energy))
         units = np.maximum(value, SMALL * self.variance)
         if value.max() > NEARLY_PERFECT * self.variance[peak := np.argmax(value)]:
             units[peak] = value[peak]
         units = np.append(units, self._free_energy_unit(free_energy.mean()))
-        error = np.append(error, standard_error(free_energy))
         allowed = np.minimum(self.precision, self.relative * units)
         worst = int(np.argmax(error / allowed))
         name = f"mmse at t={worst}" if worst < len(value) else "free_energy"

@@ -8,7 +8,6 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from cavity.errors import InputError, one_of, positive, switch, whole
-from cavity.estimates import Estimate
 from cavity.kernels import sums as slot
 from cavity.model.energy import energy_notes
 from cavity.model.experiment import Experiment
@@ -23,7 +22,8 @@ from cavity.stored import storage
 from popdyn import checkpoint
 from popdyn.advice import advice
 from popdyn.anchor import Anchor
-from popdyn.convergence import FINAL, Judge, Verdict, bias_allowance, first_window, least_burn_in
+from popdyn.bias import Bias
+from popdyn.convergence import FINAL, Judge, Verdict, first_window, least_burn_in
 from popdyn.growth import StabilitySolver, with_stability
 from popdyn.learner import Learner
 from popdyn.pooled import PooledPopulation
@@ -245,7 +245,7 @@ class Run:
         details: dict[str, Any] = {"burn_in": verdict.burn_in}
         fields = window[:, slot.FIELD]
         if not solver.plain:
-            estimates = _allowing_for(bias_allowance(window, self.population.size), estimates)
+            estimates = Bias.of(window, self.experiment, self.population.size).widen(estimates)
             details["final_population"] = self.population.size
             details["balance_field"] = float(np.sqrt(fields.mean()))
         if solver.anchor and solver.plain:
@@ -369,13 +369,3 @@ def idle_settings(solver: Solver, experiment: Experiment) -> list[str]:
         ),
     }
     return [note for note, applies in notes.items() if applies]
-
-
-def _allowing_for(bias: np.ndarray, estimates: dict[str, Estimate]) -> dict[str, Estimate]:
-    """Widen the errors of the mean squared errors by this share of their values."""
-    return {
-        name: Estimate.of(each.value, np.ma.hypot(each.error, bias * each.value), each.axes)
-        if name.startswith(("mmse", "posterior_variance"))
-        else each
-        for name, each in estimates.items()
-    }

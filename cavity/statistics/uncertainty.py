@@ -30,7 +30,7 @@ def standard_error(series: np.ndarray, independent: bool = False) -> np.ndarray:
         modes, columns = np.full(len(variance), most), np.arange(len(variance))
         for _ in range(3):  # a long correlation time leaves fewer modes that are slower than it
             inflation = spectra[modes - 1, columns] / (variance + 1e-300)
-            modes = np.clip(n / (2.5 * inflation + 1e-9), fewest, modes).astype(int)
+            modes = np.clip(n / (4 * inflation + 1e-9), fewest, modes).astype(int)
         # Below an oscillation the spectrum falls steeply, so the faster modes overstate it.
         oscillating = spectra[-1] < 0.25 * variance
         modes = np.where(oscillating, np.maximum(fewest, modes // 2), modes)
