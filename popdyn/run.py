@@ -12,29 +12,24 @@ from cavity.kernels import sums as slot
 from cavity.model.energy import energy_notes
 from cavity.model.experiment import Experiment
 from cavity.progress import progress_bar
-from cavity.resources import derive_seed, memory_limit, require_memory, thread_count
+from cavity.resources import derive_seed, require_memory
 from cavity.results import Result
 from cavity.stability import require_fixed_parameters
 from cavity.statistics.estimators import estimate_all
 from cavity.statistics.learning import METHODS
-from cavity.status import Status
 from cavity.stored import storage
 from popdyn import checkpoint
-from popdyn.advice import advice
 from popdyn.anchor import Anchor
 from popdyn.bias import Bias
-from popdyn.convergence import FINAL, Judge, Verdict, first_window, least_burn_in
+from popdyn.convergence import Judge, Verdict, first_window, least_burn_in
 from popdyn.growth import StabilitySolver, with_stability
 from popdyn.learner import Learner
 from popdyn.pooled import PooledPopulation
 from popdyn.population import MIN_SIZE, STARTS, Population, bytes_needed
+from popdyn.remedies import advice, apply_remedy, worth_sweeping
 from popdyn.starts import compare_starts
 
 LEARNING_SAMPLES = 4  # nodes measured per element: a flat likelihood magnifies their noise
-PATIENCE = 250  # sweeps after which an oscillation or a broken identity is final
-# A population grows in place of sweeping longer than this many first windows. The bias falls as
-# 1/N, so it stays small beside the error.
-LONGEST_WINDOW, MOST_GROWTH = 4, 16
 
 
 @dataclass(frozen=True)
@@ -183,39 +178,11 @@ class Run:
 
     def _carry_on(self, verdict: Verdict, sweeps_left: int) -> bool:
         """Whether to sweep on after this verdict. A remedy that it calls for is applied."""
-        if verdict.status in FINAL:
-            return False
-        population, window = self.population, len(self.series) - verdict.burn_in
-        if isinstance(population, PooledPopulation) and self._remedy(population, verdict, window):
+        window, tried = len(self.series) - verdict.burn_in, len(self.series) - self._last_remedy
+        if apply_remedy(self.population, verdict, window, tried, self.solver.population):
             self._last_remedy = len(self.series)
             return True
-        if verdict.status != Status.OUT_OF_SWEEPS:
-            return len(self.series) - self._last_remedy < PATIENCE
-        # Giving up early is kinder than missing the precision by far after every sweep allowed.
-        return window * verdict.shortfall < 10 * max(sweeps_left, Solver.max_sweeps)
-
-    def _remedy(self, population: PooledPopulation, verdict: Verdict, window: int) -> bool:
-        if (
-            verdict.status == Status.OSCILLATING
-            and population.balance
-            and population.balance.tighten()
-        ):
-            return True
-        longest = LONGEST_WINDOW * first_window(population.following)
-        overrun = window * max(verdict.shortfall, 1) / longest
-        size = min(population.size * (4 if overrun < 8 else 16), self._largest_size())
-        if overrun <= 1 or size <= population.size:
-            return False
-        population.resize(size)
-        return True
-
-    def _largest_size(self) -> int:
-        """It stays within one core's share of the memory, since a scan runs a point on each."""
-        size, room = MOST_GROWTH * self.solver.population, 0.8 * memory_limit() / thread_count(None)
-        copies = 2 + len(self.experiment.learn) if self.experiment.learn else 1.25
-        while copies * bytes_needed(self.experiment, size, 1) > min(room, 2e10) and size > 1:
-            size //= 2
-        return size
+        return worth_sweeping(verdict, window, tried, max(sweeps_left, Solver.max_sweeps))
 
     def _judged(self) -> tuple[np.ndarray, Verdict]:
         series, population = np.array(self.series), self.population

@@ -1,0 +1,71 @@
+"""What a run does when it has not converged, and what its user can do when it gives up."""
+
+from cavity.model.experiment import Experiment
+from cavity.resources import memory_limit, thread_count
+from cavity.status import Status
+from popdyn.convergence import FINAL, Verdict, first_window
+from popdyn.pooled import PooledPopulation
+from popdyn.population import Population, bytes_needed
+
+PATIENCE = 250  # sweeps after which more of the same will not mend a fault
+# A population grows in place of sweeping longer than this many first windows. The bias falls as
+# 1/N, so it stays small beside the error.
+LONGEST_WINDOW = 4
+MOST_GROWTH, MOST_BYTES = 16, 2e10
+
+
+def _lasting_fault(verdict: Verdict, tried: int) -> bool:
+    return verdict.status != Status.OUT_OF_SWEEPS and tried >= PATIENCE
+
+
+def apply_remedy(
+    population: Population, verdict: Verdict, window: int, tried: int, first_size: int
+) -> bool:
+    """Hold a pooled population tighter, or grow it, if the verdict calls for that and it can.
+
+    window, tried: the sweeps since the burn-in, and since the last remedy.
+    """
+    if verdict.status in FINAL or not isinstance(population, PooledPopulation):
+        return False
+    if verdict.status == Status.OSCILLATING and population.balance and population.balance.tighten():
+        return True
+    overrun = window * max(verdict.shortfall, 1) / first_window(population.following)
+    if overrun <= LONGEST_WINDOW and not _lasting_fault(verdict, tried):
+        return False
+    wanted = population.size * (4 if overrun < 8 * LONGEST_WINDOW else 16)
+    size = _affordable(population.experiment, min(wanted, MOST_GROWTH * first_size))
+    if size <= population.size:
+        return False
+    population.resize(size)
+    return True
+
+
+def _affordable(experiment: Experiment, size: int) -> int:
+    """A run stays within one core's share of the memory, since a scan has a point on each."""
+    room = min(0.8 * memory_limit() / thread_count(None), MOST_BYTES)
+    copies = 2 + len(experiment.learn) if experiment.learn else 1.25
+    while size and copies * bytes_needed(experiment, size, 1) > room:
+        size //= 2
+    return size
+
+
+def worth_sweeping(verdict: Verdict, window: int, tried: int, allowed: int) -> bool:
+    """Giving up early is kinder than missing the precision by far after every sweep allowed."""
+    hopeless = _lasting_fault(verdict, tried) or window * verdict.shortfall >= 10 * allowed
+    return verdict.status not in FINAL and not hopeless
+
+
+def advice(verdict: Verdict, plain: bool, fixed_sweeps: bool, cut_short: bool) -> str:
+    """The end of the verdict's note, or "" where nothing is known to help.
+
+    cut_short: the run stopped at its limit of sweeps, and did not give up earlier.
+    """
+    if verdict.status in FINAL:
+        return ""
+    if plain and (verdict.status != Status.OUT_OF_SWEEPS or not (fixed_sweeps or cut_short)):
+        return "; a new run without `plain` samples rare sources, and holds the messages still"
+    if fixed_sweeps:
+        return "; without `sweeps`, the run goes on until it converges"
+    if verdict.shortfall and not cut_short:
+        return f"; it would reach a `precision` {2 * verdict.shortfall**0.5:.0f} times as large"
+    return "; raise `max_sweeps`" if cut_short and verdict.status == Status.OUT_OF_SWEEPS else ""
