@@ -11,7 +11,7 @@ from cavity.stored.files import check_writable, write_file
 from cavity_cli import options as shared
 from cavity_cli.model_options import OBSERVING, SPREADING
 from cavity_cli.output import show, warn
-from cavity_cli.reading import load_network, load_observations, reading_options
+from cavity_cli.reading import load_network, load_outbreak, reading_options
 
 ITERATION = {
     "tolerance": (float, "Stop when no message or belief changes by more.  [default: 1e-9]"),
@@ -83,7 +83,8 @@ def check_outputs(paths: tuple[Path, ...]) -> None:
 def infer(contacts: Path, observations: Path, **options: Any) -> None:
     """Infer who was infected when, by belief propagation.
 
-    CONTACTS is a graph file or a table i,j[,t][,lambda]. OBSERVATIONS is a table node,time,state.
+    CONTACTS is a graph file or a table i,j[,t][,lambda]. OBSERVATIONS is a table node,time,state,
+    or a line list with an id and a date of onset for each case.
 
     \b
     Example:
@@ -97,7 +98,7 @@ def infer(contacts: Path, observations: Path, **options: Any) -> None:
     if options["transmissions"]:
         check_writable(options["transmissions"])
     fields = model_fields(options, *OBSERVING, *ITERATION, "learn", "threads", "progress")
-    network = load_network(contacts, options)
+    network, seen = load_outbreak(contacts, observations, options)
     learned = set(map(canonical, fields.get("learn", "").split(",")))
     for name, value in STARTING_VALUES.items():
         if name in learned and (name != "lam" or network.lam is None):
@@ -106,9 +107,7 @@ def infer(contacts: Path, observations: Path, **options: Any) -> None:
         raise InputError("--gamma is required; for a single source, use `cavity source`")
     if options["truth"]:
         fields["truth"] = node_values(options["truth"], "infection_time", options)
-    found = single_instance.infer(
-        network, load_observations(observations, network, options), **fields
-    )
+    found = single_instance.infer(network, seen, **fields)
     for path in options["out"]:
         found.save(path, options["force"])
     if options["transmissions"]:

@@ -1,24 +1,35 @@
 """Reading the user's files, and the command that shows how one was read."""
 
+import dataclasses
 import json
+import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
 from cavity.tables import Table
 from cavity_cli import options as shared
 from cavity_cli import output
+from cavity_cli.wording import with_flags
 
 if TYPE_CHECKING:
     from single_instance.network import Network
     from single_instance.observations import Observations
 
+Read = TypeVar("Read", "Network", "Observations")
 READING = {
-    "columns": (str, "The columns of the contacts, such as t,i,j; _ skips one."),
+    "columns": (
+        str,
+        "The columns of the contacts: by place, as t,i,j (_ skips one), or by name, as "
+        "i=case,j=contact. Weights are used through lambda=weight or exposure=weight.",
+    ),
     "step": (str, "Bin times into steps this long: a number, 1d, 6h, 20min or 30s."),
-    "start": (str, "When step 0 begins.  [default: the earliest contact]"),
+    "start": (
+        str,
+        "When step 0 begins.  [default: the earliest contact, or else the earliest date observed]",
+    ),
     "encoding": (str, "The files' encoding, such as cp1251.  [default: detected]"),
 }
 reading_options = shared.stack(
@@ -35,10 +46,14 @@ def _read(path: Path, options: Mapping[str, Any]) -> "Network":
     return read_network(path, directed=directed, **shared.given(options, READING))
 
 
-def load_network(path: Path, options: Mapping[str, Any]) -> "Network":
-    found = _read(path, options)
+def _told(found: Read) -> Read:
+    """Print the notes now, since an error may follow, and keep the result from repeating them."""
     output.warn(found.notes)
-    return found
+    return dataclasses.replace(found, notes=()) if found.notes else found
+
+
+def load_network(path: Path, options: Mapping[str, Any]) -> "Network":
+    return _told(_read(path, options))
 
 
 def load_observations(
@@ -46,21 +61,39 @@ def load_observations(
 ) -> "Observations":
     from single_instance.files import read_observations
 
-    clock = None if network is None else network.clock
-    found = read_observations(path, clock=clock, encoding=options.get("encoding"))
-    output.warn(found.notes)
-    return found
+    given = shared.given(options, ("step", "start", "encoding"))
+    return _told(read_observations(path, network=network, **given))
+
+
+def load_outbreak(
+    contacts: Path, observations: Path, options: Mapping[str, Any]
+) -> tuple["Network", "Observations"]:
+    """--step and --start bin the contacts' times if they can, and otherwise the observations'."""
+    from single_instance.files.contacts import build_network
+    from single_instance.files.networks import read_contacts
+
+    directed, step, start = bool(options["directed"]), options["step"], options["start"]
+    found = read_contacts(contacts, options["columns"], directed, options["encoding"])
+    if found.takes_clock(step):
+        network = build_network(found, directed, step, start)
+        options = {**options, "step": None, "start": None}
+    else:
+        network = build_network(found, directed)
+    network = _told(network)
+    return network, load_observations(observations, network, options)
 
 
 def _summary(found: "Network", binned: bool) -> dict[str, Any]:
+    degrees = found.degrees
     summary: dict[str, Any] = {
         "nodes": found.nodes,
         "pairs": found.pairs,
-        "isolated_nodes": int((found.degrees == 0).sum()),
-        "largest_degree": int(found.degrees.max()),
+        "isolated_nodes": int((degrees == 0).sum()),
+        "largest_degree": int(degrees.max()),
         "directed": found.directed,
         "timed": found.step is not None,
         "has_lambda": found.lam is not None,
+        "has_exposure": found.exposure is not None,
     }
     if binned and found.step is not None and len(found.step):
         summary.update(first_step=int(found.step.min()), last_step=int(found.step.max()))
@@ -86,8 +119,9 @@ def _shown(value: Any) -> str:
 def network(contacts: Path, as_json: bool, **options: Any) -> None:
     """Count a network's nodes and pairs, and show how its file was read.
 
-    CONTACTS is a table with columns i,j[,t][,lambda], or a KONECT, MatrixMarket, GML, GraphML or
-    Pajek file. It may be compressed with gzip or bzip2.
+    CONTACTS is a table with columns i,j[,t][,lambda], or a KONECT, MatrixMarket, GML, GraphML,
+    Pajek or LGL file, or an adjacency matrix. A table may be an .xlsx workbook, and any file may be
+    compressed with gzip, bzip2 or zip. FILE#PART names a sheet, or a file in an archive.
 
     \b
     Example:
@@ -99,12 +133,13 @@ def network(contacts: Path, as_json: bool, **options: Any) -> None:
         found, needs_step = _read(contacts, options), []
     except StepNeededError as error:
         # The counts do not depend on the length of a step, so any will do.
-        found = _read(contacts, {**options, "step": "1s"})
+        found = _read(contacts, {**options, "step": "1d"})
         needs_step = [f"other commands will stop at {error}"]
     summary = _summary(found, binned=not needs_step)
-    notes = [note for note in found.notes if not (needs_step and "--step" in note)] + needs_step
+    notes = [note for note in found.notes if not (needs_step and re.search("`step|midnight", note))]
+    notes += needs_step
     if as_json:
-        click.echo(json.dumps({**summary, "notes": notes}, allow_nan=False))
+        click.echo(json.dumps({**summary, "notes": list(map(with_flags, notes))}, allow_nan=False))
     else:
         rows = [(name.replace("_", " "), _shown(value)) for name, value in summary.items()]
         click.echo(str(Table(("file", str(contacts)), rows)))

@@ -11,7 +11,7 @@ from cavity_cli import options as shared
 from cavity_cli.model_options import OBSERVING, SPREADING
 from cavity_cli.output import show, warn
 from cavity_cli.paths import FIGURES, STORED, check_output, settle_outputs
-from cavity_cli.reading import load_network, load_observations, reading_options
+from cavity_cli.reading import load_outbreak, reading_options
 
 ITERATION = {
     **one_graph.ITERATION,
@@ -62,8 +62,7 @@ def source(contacts: Path, observations: Path, **options: Any) -> None:
     check_output(options["surface"], *FIGURES, ".csv", *STORED)
     if options["method"] != "bp":
         shared.refuse(options, ITERATION, f"with --method {options['method']}")
-    network = load_network(contacts, options)
-    seen = load_observations(observations, network, options)
+    network, seen = load_outbreak(contacts, observations, options)
     fields = one_graph.model_fields(
         options, *OBSERVING, "method", "unknown_age", "threads", "progress"
     )

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,48 +10,100 @@ import numpy as np
 from cavity.errors import InputError
 from single_instance.files import read_network, read_observations
 from single_instance.files.contacts import Contacts, build_network, from_graph, from_records
-from single_instance.files.names import CONTACTS, OBSERVATIONS, Schema
+from single_instance.files.ends import CONTACTS
+from single_instance.files.matrices import (
+    Matrix,
+    could_be_adjacency,
+    labelled_matrix,
+    matrix_of_rows,
+    weight_records,
+)
+from single_instance.files.names import OBSERVATIONS
 from single_instance.files.observed import build_observations
 from single_instance.files.records import Records, Source, excerpt
+from single_instance.files.schema import UNNAMED, Naming, Schema
+from single_instance.files.timing import Timing
 from single_instance.network import Clock, Network
 from single_instance.observations import Observations
 
+_CONTACT = ("i", "j", "t", "lambda")
+_OBSERVATION = ("node", "time", "state", "cascade")
 
-def as_network(contacts: Any, *, directed: bool | None = None) -> Network:
-    """A Network from a path, a networkx graph, a matrix, a data frame or rows (i, j[, t[, λ]]).
 
+def as_network(
+    contacts: Any,
+    *,
+    directed: bool | None = None,
+    columns: str | None = None,
+    step: float | str | None = None,
+    start: float | str | None = None,
+) -> Network:
+    """A Network from any form of contacts. Your own label objects are kept.
+
+    contacts: a path, a networkx graph, an adjacency matrix (sparse, an array or a data frame), a
+        data frame of contacts, or rows (i, j[, t[, lambda]]).
     directed: by default, true for directed networkx graphs and asymmetric matrices only.
+    columns: what the values are. By place, as "i,j,exposure"; or by the name of a column or an
+        edge attribute, as "lambda=weight".
+    step, start: how to bin times, as for `read_network()`.
+
+    Returns a `Network`. Its notes say what was ignored or assumed.
+
+    >>> as_network([("ann", "bob"), ("bob", "cy")])
+    <Network: 3 nodes, 2 pairs, static>
+    >>> as_network([("ann", "bob", 30), ("bob", "cy", 2)], columns="i,j,exposure").exposure.tolist()
+    [30.0, 2.0]
     """
     if isinstance(contacts, Network):
         if directed not in (None, contacts.directed):
             raise InputError(f"this Network was built with directed={contacts.directed}")
+        if (columns, step, start) != (None, None, None):
+            raise InputError("`columns`, `step` and `start` have no effect on a finished Network")
         return contacts
     if isinstance(contacts, str | os.PathLike):
-        return read_network(contacts, directed=bool(directed))
-    source = Source("contacts", is_file=False)
+        return read_network(
+            contacts, columns=columns, step=step, start=start, directed=bool(directed)
+        )
+    source, naming = Source("contacts", is_file=False), CONTACTS.naming(columns)
     if _is(contacts, "networkx", "Graph"):
-        edges = ((i, j, data, row) for row, (i, j, data) in enumerate(contacts.edges(data=True)))
-        found = from_graph({x: x for x in contacts}, edges, source, contacts.is_directed())
+        found = _graph(contacts, contacts.edges(data=True), source, naming, contacts.is_directed())
     elif _is(contacts, "scipy.sparse", "sparray") or _is(contacts, "scipy.sparse", "spmatrix"):
-        found = _matrix(contacts, source, directed)
+        found = _matrix(contacts, source, naming, directed)
     elif _is(contacts, "pandas", "DataFrame"):
-        found = from_records(_frame(contacts, CONTACTS, source))
+        found = _frame_of_contacts(contacts, source, naming, directed)
     else:
-        found = _array_or_rows(contacts, source, directed)
-    return build_network(found, bool(found.directed if directed is None else directed))
+        found = _array_or_rows(contacts, source, naming, directed)
+    return build_network(found, bool(found.directed if directed is None else directed), step, start)
 
 
-def as_observations(observations: Any, clock: Clock | None = None) -> Observations:
-    """Observations from None, a path, a data frame or rows (node, time, state[, cascade])."""
+def as_observations(
+    observations: Any,
+    clock: Clock | None = None,
+    *,
+    network: Network | None = None,
+    step: float | str | None = None,
+    start: float | str | None = None,
+) -> Observations:
+    """Observations from None, a path, a data frame or rows (node, time, state[, cascade]).
+
+    clock, network, step, start: as for `read_observations()`.
+    """
+    timing = Timing.of(network, clock, step, start)
     if isinstance(observations, Observations):
+        if observations.clock and timing.clock and observations.clock != timing.clock:
+            raise InputError(
+                "the observations count their steps from their own dates, and the contacts from "
+                "theirs; read them with `read_observations(path, network=contacts)`"
+            )
         return observations
     if isinstance(observations, str | os.PathLike):
-        return read_observations(observations, clock=clock)
+        return read_observations(observations, network=network, clock=clock, step=step, start=start)
     source = Source("observations", is_file=False)
     if _is(observations, "pandas", "DataFrame"):
-        return build_observations(_frame(observations, OBSERVATIONS, source), clock)
+        schema = OBSERVATIONS.suited_to(list(observations.columns))
+        return build_observations(_frame(observations, schema, source), network, timing)
     rows = [] if observations is None else _listed(observations, source)
-    return build_observations(_columns(rows, OBSERVATIONS, source), clock)
+    return build_observations(_columns(rows, _OBSERVATION, 3, source), network, timing)
 
 
 def _is(value: Any, module: str, name: str) -> bool:
@@ -59,17 +111,83 @@ def _is(value: Any, module: str, name: str) -> bool:
     return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
 
 
-def _frame(frame: Any, schema: Schema, source: Source) -> Records:
+def _graph(
+    nodes: Iterable[Any],
+    edges: Iterable[Sequence[Any]],
+    source: Source,
+    naming: Naming,
+    directed: bool | None,
+) -> Contacts:
+    index = {node: n for n, node in enumerate(nodes)}
+    placed = [(index[i], index[j], data, row) for row, (i, j, data) in enumerate(edges)]
+    return from_graph(list(index), placed, source, naming, directed)
+
+
+def _cells(frame: Any) -> list[list[Any]]:
+    """A data frame's rows, with None for every kind of missing value."""
+    return frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+
+
+def _frame(frame: Any, schema: Schema, source: Source, naming: Naming = UNNAMED) -> Records:
     header = list(frame.columns)
+    if max(naming.by_place.values(), default=-1) >= len(header):
+        raise source.error(f"`columns` names more than the {len(header)} columns that there are")
+    positions = naming.by_place or schema.positions(
+        header, source, None, _cells(frame.head(200)), naming
+    )
     cells: dict[str, Sequence[Any]] = {}
-    positions = schema.positions(header, source)
     for role, k in positions.items():
         column = frame.iloc[:, k]
-        missing = column.isna().to_numpy()
-        if missing.any() and role not in schema.may_be_empty(positions):
-            raise source.error(f"{header[k]} is missing", int(missing.argmax()))
-        cells[role] = column.tolist()
-    return Records(source, cells, range(len(frame)), header)
+        cells[role] = column.astype(object).where(column.notna(), None).tolist()
+    names = {role: header[k] for role, k in positions.items()}
+    return Records(source, cells, range(len(frame)), header, names)
+
+
+def _frame_of_contacts(
+    frame: Any, source: Source, naming: Naming, directed: bool | None
+) -> Contacts:
+    if (matrix := None if "i" in naming.by_name else _adjacency(frame, source, naming)) is None:
+        return from_records(_frame(frame, CONTACTS, source, naming))
+    whole = not any(dtype.kind == "f" for dtype in frame.dtypes)
+    found = _matrix(matrix.entries.astype(int if whole else float), source, naming, directed)
+    found.labels = matrix.labels or found.labels
+    return found
+
+
+def _adjacency(frame: Any, source: Source, naming: Naming) -> Matrix | None:
+    """The matrix, if the frame's columns are named like its rows, or if it can be nothing else."""
+    header, size = list(frame.columns), len(frame)
+    if len(header) - size not in (0, 1) or size < 2:
+        return None
+    numbered = header == list(range(size))
+    if header == list(frame.index) and (size > len(_CONTACT) or not numbered):
+        entries = frame.fillna(0).to_numpy()
+        if entries.dtype.kind in "biuf":
+            return Matrix(header, entries)
+    rows = _cells(frame)
+    if not all(isinstance(x, Hashable) for row in rows for x in row):
+        return None
+    if len(header) > size:
+        return labelled_matrix(header, rows)
+    if numbered and size <= len(_CONTACT) and naming.by_place:
+        return None
+    beside = [[label, *row] for label, row in zip(frame.index, rows, strict=True)]
+    if found := labelled_matrix(header, beside):
+        if numbered:
+            source.note(
+                "the data frame was read as an adjacency matrix; if it holds rows of contacts, "
+                "name its columns i, j and so on"
+            )
+        return found
+    if not CONTACTS.announces(list(map(str, header))):
+        return None if naming.by_place else matrix_of_rows([header, *rows])
+    square = _square(rows)
+    if square is not None and size > 2 and could_be_adjacency(square):
+        source.note(
+            "the data frame was read as rows of contacts; if it is an adjacency matrix, give its "
+            "index the same labels as its columns"
+        )
+    return None
 
 
 def _listed(rows: Any, source: Source) -> list[Sequence[Any]]:
@@ -86,9 +204,9 @@ def _listed(rows: Any, source: Source) -> list[Sequence[Any]]:
     return listed
 
 
-def _columns(rows: list[Sequence[Any]], schema: Schema, source: Source) -> Records:
-    roles = [role for role in schema.names if role not in schema.sparse]
-    least = len(schema.required)
+def _columns(
+    rows: list[Sequence[Any]], roles: Sequence[str], least: int, source: Source
+) -> Records:
     width = len(rows[0]) if rows else least
     if not least <= width <= len(roles):
         shape = ", ".join(roles[:least]) + "".join(f"[, {role}]" for role in roles[least:])
@@ -97,14 +215,54 @@ def _columns(rows: list[Sequence[Any]], schema: Schema, source: Source) -> Recor
     return Records(source, cells, range(len(rows)))
 
 
-def _array_or_rows(contacts: Any, source: Source, directed: bool | None) -> Contacts:
+def _named_columns(rows: list[Sequence[Any]], source: Source, naming: Naming) -> Records:
+    if naming.by_name:
+        raise source.error('rows have no names, so `columns` goes by place, as in "i,j,exposure"')
+    if rows and max(naming.by_place.values()) >= len(rows[0]):
+        raise source.error(f"`columns` names more than the {len(rows[0])} values of a row")
+    cells = {role: [row[k] for row in rows] for role, k in naming.by_place.items()}
+    return Records(source, dict(cells), range(len(rows)))
+
+
+def _note_times_or_weights(records: Records) -> None:
+    """Weighted edges are triples too. Only in timed contacts does a pair come up again."""
+    pairs = {(str(i), str(j)) for i, j in zip(records.cells["i"], records.cells["j"], strict=True)}
+    numeric = all(isinstance(x, int | float | np.number) for x in records.cells["t"])
+    if numeric and len(pairs) == len(records.lines):
+        records.source.note(
+            "the third value of each row was read as its time; if it is a weight, pass "
+            '`columns="i,j,exposure"` or `columns="i,j,_"` to `as_network()`'
+        )
+
+
+def _array_or_rows(
+    contacts: Any, source: Source, naming: Naming, directed: bool | None
+) -> Contacts:
+    # networkx's G.edges(data="weight") remembers which attribute its third values are.
+    attribute = getattr(contacts, "_data", None)
     if not isinstance(contacts, np.ndarray):
         contacts = _listed(contacts, source)
     square = _square(contacts)
-    if square is not None and _is_matrix(square, source):
-        return _matrix(square, source, directed)
+    could_be_rows = square is None or len(square) <= len(_CONTACT)
+    if (
+        square is not None
+        and not (naming.by_place and could_be_rows)
+        and _is_matrix(square, source)
+    ):
+        return _matrix(square, source, naming, directed)
     rows = _listed(contacts, source)
-    records = _columns(rows, CONTACTS, source)
+    if rows and len(rows[0]) == 3:
+        if isinstance(attribute, str) and not naming.by_place:
+            rows = [(i, j, {attribute: value}) for i, j, value in rows]
+        if all(isinstance(row[2], Mapping) for row in rows):
+            pairs = _columns([row[:2] for row in rows], _CONTACT, 2, source)
+            nodes = (x for pair in zip(*map(pairs.labels, "ij"), strict=True) for x in pair)
+            return _graph(dict.fromkeys(nodes), rows, source, naming, None)
+    records = (
+        _named_columns(rows, source, naming) if naming else _columns(rows, _CONTACT, 2, source)
+    )
+    if not naming and len(records.cells) == 3:
+        _note_times_or_weights(records)
     if isinstance(contacts, np.ndarray) and contacts.dtype.kind == "f":
         # A column of lambdas makes the whole array floating, node numbers included.
         for role in "ij":
@@ -131,7 +289,7 @@ def _is_matrix(square: np.ndarray, source: Source) -> bool:
     """Whether a square array is an adjacency matrix; one that could also be rows is refused."""
     size = len(square)
     fractions = (square[:, :2] != np.floor(square[:, :2].astype(float))).any()
-    if not 2 <= size <= len(CONTACTS.names) or square.dtype == bool or fractions:
+    if not 2 <= size <= len(_CONTACT) or square.dtype == bool or fractions:
         return True
     hollow = not square.diagonal().any() and (size > 2 or square[0, 1] == square[1, 0])
     if hollow or (square <= 1).all():
@@ -142,7 +300,7 @@ def _is_matrix(square: np.ndarray, source: Source) -> bool:
     return False
 
 
-def _matrix(matrix: Any, source: Source, directed: bool | None) -> Contacts:
+def _matrix(matrix: Any, source: Source, naming: Naming, directed: bool | None) -> Contacts:
     from scipy import sparse
 
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
@@ -153,19 +311,21 @@ def _matrix(matrix: Any, source: Source, directed: bool | None) -> Contacts:
     matrix = sparse.csr_array(matrix, copy=True)
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
-    has_lambdas = matrix.dtype.kind == "f" and (matrix.data != 1).any()
+    has_lambdas = not naming and matrix.dtype.kind == "f" and (matrix.data != 1).any()
     if has_lambdas and not (valid := (matrix.data >= 0) & (matrix.data <= 1)).all():
         raise source.error(
             f"a matrix of floats holds lambdas, but {matrix.data[valid.argmin()]} is not a "
-            "probability; pass matrix != 0 for the edges alone"
+            "probability; pass matrix != 0 for the edges alone, or "
+            '`columns="exposure=weight"` to `as_network()`'
         )
-    if not has_lambdas:
-        if (matrix.data != 1).any():
-            source.note("the matrix's whole numbers were ignored; a weight is not a lambda")
+    if not has_lambdas and not naming:
+        weight_records(matrix.data, (), source, naming)  # for the note on what is ignored
         matrix = matrix.astype(bool)
     one_way = bool((matrix != matrix.T).nnz)
     entries = sparse.coo_array(matrix if one_way or directed else sparse.triu(matrix))
-    cells: dict[str, Sequence[Any]] = {"lambda": entries.data} if has_lambdas else {}
     i, j = entries.row.astype(np.int64), entries.col.astype(np.int64)
-    records = Records(source, cells, i.tolist() if has_lambdas else ())
+    if has_lambdas:
+        records = Records(source, {"lambda": entries.data}, i.tolist())
+    else:
+        records = weight_records(entries.data, i.tolist() if naming else (), source, naming)
     return Contacts(range(nodes), i, j, records, one_way or None)

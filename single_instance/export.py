@@ -17,7 +17,8 @@ from single_instance.synthetic.outbreak import Outbreak
 def contact_table(network: Network) -> Table:
     names = list(map(str, network.labels))
     columns = {end: [names[node] for node in getattr(network, end).tolist()] for end in "ij"}
-    for name, column in (("t", network.step), ("lambda", network.lam)):
+    more = {"t": network.step, "lambda": network.lam, "exposure_weight": network.exposure}
+    for name, column in more.items():
         if column is not None:
             columns[name] = column.tolist()
     return Table(list(columns), zip(*columns.values(), strict=True))

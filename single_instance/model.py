@@ -170,7 +170,7 @@ class Model:
         return dataclasses.replace(self, **changes)
 
     def check_contacts(self, network: Network, needs_rates: bool = True) -> tuple[str, ...]:
-        """Refuse a network that this model cannot run on; return notes on what is left out."""
+        """Refuse a network that this model cannot run on; return what to tell the user of it."""
         if network.lam is None and self.lam is None and needs_rates:
             raise InputError("the contacts have no lambda column, so `lam` is required")
         if network.lam is not None and self.lam is not None:
@@ -182,7 +182,7 @@ class Model:
                 "timestamps, bin them with `step`"
             )
         note = f"{late:,} of {len(network.i):,} contacts lie past the horizon, and play no part"
-        notes = [note] if late else []
+        notes = [*network.notes, note] if late else [*network.notes]
         for name in BY_NODE:
             values = getattr(self, name)
             if isinstance(values, Mapping) and (extra := np.sum(network.find(list(values)) < 0)):

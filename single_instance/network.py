@@ -1,21 +1,46 @@
 """One contact network, with the user's labels."""
 
+from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from cavity.errors import InputError
 from cavity.model.degrees import DegreeLaw
+from single_instance.labels import Numbered, spelling
 
 
-class Clock(NamedTuple):
-    """step = ⌊(time − origin) / length⌋, in the file's unit, or in seconds for dates."""
-
+class _Bins(NamedTuple):
     origin: float
     length: float
+
+
+class Clock(_Bins):
+    """step = ⌊(time − origin) / length⌋, in the file's unit, or in seconds for dates.
+
+    It is the pair (origin, length). The rest describes the times that it was made for, so that
+    those of another file can be binned alike.
+
+    column: the name of their column, in lower case and without punctuation.
+    unit: the seconds in their unit, if that is known.
+    calendar: whether they are dates, or seconds since 1970.
+    zone: the seconds by which their time zone is ahead of UTC.
+    last: the step of the latest.
+    """
+
+    column: str = ""
+    unit: float | None = None
+    calendar: bool = True
+    zone: float = 0.0
+    last: int = 0
+
+    def described(self, **facts: Any) -> Self:
+        """The same clock, with these attributes set."""
+        vars(self).update(facts)
+        return self
 
 
 def _numbers(name: str, given: Any, dtype: type) -> np.ndarray:
@@ -26,16 +51,33 @@ def _numbers(name: str, given: Any, dtype: type) -> np.ndarray:
         raise InputError(f"a Network's {name} must hold numbers{advice}") from None
 
 
+def exposed(lam: Any, exposure: np.ndarray) -> np.ndarray:
+    """1 − (1−λ)^exposure: the probability of transmitting in that many contacts."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(exposure > 0, -np.expm1(exposure * np.log1p(-lam)), 0.0)
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Contacts between nodes 0..n−1, one row each, without self-loops.
+    """Contacts between nodes 0..n−1, one row each. `as_network()` and `read_network()` make one.
 
-    step: when each contact takes place. None means that all are there at every step; a pair
+    labels: [node]. The user's name for each node.
+    i, j: [contact]. The two nodes, as positions in `labels`. Self-loops are dropped.
+    step: [contact]. When it takes place. None means that all are there at every step; a pair
         listed twice is then one edge. Rows of one pair and step combine as 1 − Π(1−λ).
-    lam: each contact's transmission probability. None leaves it to the model.
+    lam: [contact]. Its transmission probability. None leaves that to the model.
     directed: whether i can infect j only.
+    clock: how times or dates were binned into steps, if they were.
     reading: facts about how a file was read, as plain values.
     notes: what the user should know about that reading.
+    exposure: [contact]. How many contacts it counts for: it transmits with probability
+        1 − (1−λ)^exposure. Where `lam` is given too, it is folded into that.
+
+    >>> chain = Network(["ann", "bob", "cy"], i=[0, 1], j=[1, 2], step=[0, 3])
+    >>> chain
+    <Network: 3 nodes, 2 pairs, timed>
+    >>> chain.degrees.tolist()
+    [1, 2, 1]
     """
 
     labels: Sequence[Hashable]
@@ -47,6 +89,7 @@ class Network:
     clock: Clock | None = None
     reading: dict[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    exposure: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         if not self.nodes:
@@ -61,50 +104,85 @@ class Network:
             columns["lam"] = _numbers("lam", self.lam, float)
             if not np.all((columns["lam"] >= 0) & (columns["lam"] <= 1)):
                 raise InputError("the lambda of every contact must be a probability in [0, 1]")
+        if self.exposure is not None:
+            columns["exposure"] = _numbers("exposure", self.exposure, float)
+            if not np.all((columns["exposure"] >= 0) & (columns["exposure"] < np.inf)):
+                raise InputError("the exposure of every contact must be a number from 0 on")
         if any(column.shape != (len(self.i),) for column in columns.values()):
             raise InputError("the columns of the contacts differ in length")
         if any(np.any((columns[end] < 0) | (columns[end] >= self.nodes)) for end in "ij"):
             raise InputError("a contact names a node that the network lacks")
+        if {"lam", "exposure"} <= set(columns):
+            columns["lam"] = exposed(columns["lam"], columns.pop("exposure"))
+            self.__dict__["exposure"] = None
         kept = columns["i"] != columns["j"]
         self.__dict__.update({name: column[kept] for name, column in columns.items()})
 
     @property
     def nodes(self) -> int:
+        """How many nodes there are, counting those without contacts."""
         return len(self.labels)
 
     @cached_property
     def edges(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The distinct pairs as (low, high), and the pair of each contact."""
+        """The low node [pair] and the high node [pair] of each pair, and the pair [contact]."""
         keys = np.minimum(self.i, self.j) * self.nodes + np.maximum(self.i, self.j)
         distinct, of_contact = np.unique(keys, return_inverse=True)
         return distinct // self.nodes, distinct % self.nodes, of_contact
 
     @property
     def pairs(self) -> int:
+        """How many pairs of nodes are ever in contact, in either direction."""
         return len(self.edges[0])
 
     @property
     def degrees(self) -> np.ndarray:
+        """[node]: with how many others it is ever in contact."""
         return np.bincount(np.concatenate(self.edges[:2]), minlength=self.nodes)
 
     def aggregated(self) -> "Network":
-        """The same pairs, without times, directions or lambdas."""
+        """The same pairs, without times, directions, lambdas or exposures.
+
+        >>> Network("ab", [0, 1], [1, 0], step=[0, 4]).aggregated()
+        <Network: 2 nodes, 1 pairs, static>
+        """
         return Network(self.labels, *self.edges[:2])
+
+    @cached_property
+    def component(self) -> np.ndarray:
+        """[node]: the number of its connected component, with times and directions dropped."""
+        from scipy.sparse import coo_array, csgraph
+
+        links = coo_array((np.ones(self.pairs), self.edges[:2]), (self.nodes, self.nodes))
+        return csgraph.connected_components(links, directed=False)[1]
 
     @property
     def components(self) -> int:
         """How many connected components there are, counting isolated nodes."""
-        from scipy.sparse import coo_array, csgraph
-
-        links = coo_array((np.ones(self.pairs), self.edges[:2]), (self.nodes, self.nodes))
-        return int(csgraph.connected_components(links, return_labels=False))
+        return int(self.component.max()) + 1
 
     def with_contacts(self, chosen: np.ndarray) -> "Network":
-        step, lam = (None if column is None else column[chosen] for column in (self.step, self.lam))
-        return Network(self.labels, self.i[chosen], self.j[chosen], step, lam, self.directed)
+        """The same nodes with some of the contacts.
+
+        chosen: a mask [contact], or the contacts' positions.
+
+        >>> chain = Network("abc", [0, 1], [1, 2], step=[0, 3])
+        >>> chain.with_contacts(chain.step < 2)
+        <Network: 3 nodes, 1 pairs, timed>
+        """
+        step, lam, exposure = (
+            None if column is None else column[chosen]
+            for column in (self.step, self.lam, self.exposure)
+        )
+        i, j = self.i[chosen], self.j[chosen]
+        return Network(self.labels, i, j, step, lam, self.directed, self.clock, exposure=exposure)
 
     def degree_law(self) -> DegreeLaw:
-        """The degrees with times and directions dropped, for `Experiment(graph=…)`."""
+        """The degrees with times and directions dropped, for `Experiment(graph=…)`.
+
+        >>> float(Network("abcd", [0, 0, 0], [1, 2, 3]).degree_law().mean)
+        1.5
+        """
         degrees, counts = np.unique(self.degrees, return_counts=True)
         return DegreeLaw.table(
             dict(zip(degrees.tolist(), (counts / self.nodes).tolist(), strict=True))
@@ -115,12 +193,39 @@ class Network:
         by_text: dict[Hashable, int] = {str(label): n for n, label in enumerate(self.labels)}
         return by_text | {label: n for n, label in enumerate(self.labels)}
 
+    @cached_property
+    def _by_spelling(self) -> dict[str, int]:
+        """A spelling that two nodes share names neither."""
+        spellings = list(map(spelling, self.labels))
+        uses = Counter(spellings)
+        return {text: n for n, text in enumerate(spellings) if uses[text] == 1}
+
     def find(self, labels: Sequence[Hashable]) -> np.ndarray:
-        """The node of each label, or −1. The number 7 matches the text "7", but not "007"."""
-        index = self._index
-        return np.array([index.get(each, index.get(str(each), -1)) for each in labels], np.int64)
+        """The node of each label, or −1.
+
+        labels: each matches an equal label, or else the one label that differs only in how a whole
+            number or an accent is written.
+
+        >>> Network(["7", "007"], [0], [1]).find([7, "7.0", "007", "07"]).tolist()
+        [0, 0, 1, -1]
+        """
+        if isinstance(self.labels, Numbered):
+            return np.array(list(map(self.labels.node, labels)), np.int64)
+        index, labels = self._index, list(labels)
+        found = np.array([index.get(each, index.get(str(each), -1)) for each in labels], np.int64)
+        for k in np.flatnonzero(found < 0).tolist():
+            found[k] = self._by_spelling.get(spelling(labels[k]), -1)
+        return found
 
     def require(self, labels: Sequence[Hashable], role: str) -> np.ndarray:
+        """As `find()`, but a label that matches no node is an error.
+
+        labels: one label, or several.
+        role: what the error calls such a node, such as "source".
+
+        >>> Network("ab", [0], [1]).require("b", "source").tolist()
+        [1]
+        """
         labels = [labels] if isinstance(labels, str | int) else list(labels)
         found = self.find(labels)
         if (found < 0).any():
@@ -129,4 +234,5 @@ class Network:
 
     def __repr__(self) -> str:
         kind = ("directed " if self.directed else "") + ("static" if self.step is None else "timed")
-        return f"<Network: {self.nodes} nodes, {self.pairs} pairs, {kind}>"
+        summary = f"<Network: {self.nodes} nodes, {self.pairs} pairs, {kind}>"
+        return "\n".join([summary, *(f"Note: {note}" for note in self.notes)])

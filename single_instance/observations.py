@@ -9,13 +9,17 @@ import numpy as np
 
 from cavity.errors import InputError, one_of
 from cavity.model.assays import KINDS
+from single_instance.network import Clock
 
 # A test's result is a set of states, as bits. Two of S, I and R mean "not the third", so they
 # take in the exposed too. Sensors are never wrong: ONSET gives the infection time, and NEVER says
 # that there was none by then. UNTESTED matters only when testing is biased. A row that is GIVEN
-# has its own likelihood.
+# has its own likelihood. The rest come from line lists, and are never wrong either: a CASE was
+# infected by then, an UNDATED one by the horizon, and one that ENDED was over by then.
 S, I, R, E = 1, 2, 4, 64
 ONSET, NEVER, UNTESTED, GIVEN = 8, 16, 32, 128
+CASE, UNDATED, ENDED = 256, 512, 1024
+SENSORS = (ONSET, NEVER, CASE, UNDATED, ENDED)
 ANY = S | I | R
 LETTERS = {"s": S, "i": I, "r": R, "e": E}  # in the order of cavity/model/courses.py
 
@@ -23,6 +27,7 @@ NAMES = {
     S: "S", I: "I", R: "R", I | R: "IR", S | R: "SR", S | I: "SI", ANY: "SIR",
     E: "E", S | E: "SE", E | I: "EI", E | R: "ER",
     ONSET: "onset", NEVER: "never", UNTESTED: "untested", GIVEN: "",
+    CASE: "case", UNDATED: "undated", ENDED: "ended",
 }  # fmt: skip
 _WORDS = {
     word: code
@@ -30,14 +35,21 @@ _WORDS = {
         "susceptible": S,
         "exposed latent": E,
         "positive pos infectious infected infective detected": I,
-        "recovered removed": R,
+        "recovered removed recover recovery": R,
         "negative neg notdetected": S | R,
         "onset": ONSET,
         "never": NEVER,
         "untested nottested": UNTESTED,
+        "case": CASE,
+        "undated": UNDATED,
+        "ended death died dead deceased": ENDED,
     }.items()
     for word in words.split()
 }
+_NO_RESULT = re.compile(
+    r"inconclusive|indeterminate|undetermined|equivocal|borderline|invalid|void|unclear|failed"
+    r"|pending|awaiting( results?)?|insufficient( sample)?|rejected|no result|not done"
+)
 STATE_ADVICE = "write S, E, I, R, a set such as IR, positive, negative, onset, never or untested"
 LIKELIHOODS = tuple(f"likelihood_{letter}" for letter in LETTERS)
 EXTREME = 1e30  # a row's largest likelihood lies within this factor of 1, so that none underflows
@@ -50,6 +62,11 @@ def state_code(text: str) -> int | None:
         code = sum(LETTERS[letter] for letter in word)
         return code if code in NAMES else code & ANY
     return _WORDS.get(word)
+
+
+def has_no_result(text: str) -> bool:
+    """Whether this is a laboratory's word for a test that told nothing."""
+    return bool(_NO_RESULT.fullmatch(" ".join(text.replace("_", " ").casefold().split())))
 
 
 def fitting_states(state: np.ndarray) -> np.ndarray:
@@ -72,6 +89,7 @@ class Observations:
     likelihood: [row, (S, I, R[, E])]. P(what was seen | state), in place of a state.
     test: [row]. The kind of each row's test, "ever", "active" or "state"; None leaves it to the
         model.
+    clock: how their dates became steps, if they did not follow the contacts' clock.
 
     >>> Observations(["ann", "bob"], [3, 5], ["positive", "S"], sensitivity=[0.7, None])
     <Observations: 2 rows>
@@ -86,6 +104,7 @@ class Observations:
     specificity: np.ndarray | None = None
     likelihood: np.ndarray | None = None
     test: Sequence[str | None] | None = None
+    clock: Clock | None = None
 
     def __post_init__(self) -> None:
         checked, rows = self.__dict__, len(self.node)
@@ -103,7 +122,7 @@ class Observations:
             checked["likelihood"] = _likelihoods(self.likelihood)
         for kind in set(() if self.test is None else self.test) - {None}:
             one_of("the test of a row", kind, KINDS)
-        columns = (each for name, each in checked.items() if name != "notes")
+        columns = (each for name, each in checked.items() if name not in ("notes", "clock"))
         if any(column is not None and len(column) != rows for column in columns):
             raise InputError("the columns of the observations differ in length")
         own = np.full(rows, False)
@@ -118,7 +137,7 @@ class Observations:
         return len(self.node)
 
     def __repr__(self) -> str:
-        return f"<Observations: {len(self)} rows>"
+        return "\n".join([f"<Observations: {len(self)} rows>", *(f"Note: {x}" for x in self.notes)])
 
 
 def _numbers(name: str, given: Any, dimensions: int) -> np.ndarray:

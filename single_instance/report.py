@@ -35,7 +35,7 @@ def network_arrays(network: Network, prefix: str = "") -> dict[str, Array]:
     """The prefix tells a second network from the first."""
     arrays = label_arrays(network.labels, f"{prefix}node")
     arrays[f"{prefix}contacts/directed"] = Array(np.array(network.directed), ())
-    for name in ("i", "j", "step", "lam"):
+    for name in ("i", "j", "step", "lam", "exposure"):
         if (column := getattr(network, name)) is not None:
             arrays[f"{prefix}contacts/{name}"] = Array(column, (f"{prefix}contact",))
     return arrays
@@ -45,7 +45,9 @@ def stored_network(arrays: Mapping[str, Array], prefix: str = "") -> Network:
     columns = stored_group(arrays, f"{prefix}contacts")
     i, j, step, lam = columns["i"], columns["j"], columns.get("step"), columns.get("lam")
     labels = stored_labels(arrays, f"{prefix}node")
-    return Network(labels, i, j, step, lam, bool(columns["directed"]))
+    return Network(
+        labels, i, j, step, lam, bool(columns["directed"]), exposure=columns.get("exposure")
+    )
 
 
 def stored_group(arrays: Mapping[str, Array], group: str) -> dict[str, np.ndarray]:

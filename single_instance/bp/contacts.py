@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cavity.resources import require_memory
-from single_instance.network import Network
+from single_instance.network import Network, exposed
 
 
 @dataclass(frozen=True)
@@ -14,7 +14,7 @@ class Contacts:
     low: np.ndarray  # the ends of each edge
     high: np.ndarray
     rows: np.ndarray  # [edge, (low→high, high→low)]: its row of the tables; edges may share one
-    tries: np.ndarray  # [row, step]: how many contacts there are
+    tries: np.ndarray  # [row, step]: how many contacts there are, or their exposure
     own_rates: np.ndarray | None = None  # [row, step], if the contacts carry their own λ
     part: int = 0  # if positive, no edge leaves a run of this many nodes
 
@@ -22,7 +22,7 @@ class Contacts:
     def of(cls, network: Network, horizon: int) -> "Contacts":
         low, high, edge = network.edges
         backward = (network.i > network.j) & network.directed
-        if network.step is None and network.lam is None:
+        if network.step is None and network.lam is None and network.exposure is None:
             rows = np.full((len(low), 2), int(network.directed), np.int32)
             rows[edge, backward * 1] = 0
             return cls(network.nodes, low, high, rows, np.repeat([[1.0], [0.0]], horizon, axis=1))
@@ -35,10 +35,13 @@ class Contacts:
         rows = (directions * np.arange(len(active))[:, None] + [0, directions - 1]).astype(np.int32)
         row = directions * edge + backward[kept]
         tries, escape = np.zeros((count, horizon)), np.ones((count, horizon))
+        exposure = np.ones(len(row)) if network.exposure is None else network.exposure[kept]
         if network.step is None:
-            tries[row], escape[row] = 1.0, 1 - np.asarray(network.lam)[:, None]
+            tries[row] = exposure[:, None]
+            if network.lam is not None:
+                escape[row] = 1 - network.lam[:, None]
         else:
-            np.add.at(tries, (row, network.step[kept]), 1.0)
+            np.add.at(tries, (row, network.step[kept]), exposure)
             if network.lam is not None:
                 np.multiply.at(escape, (row, network.step[kept]), 1 - network.lam[kept])
         if network.lam is None:
@@ -50,7 +53,7 @@ class Contacts:
         if self.own_rates is not None:
             return self.own_rates
         assert lam is not None
-        return -np.expm1(self.tries * np.log1p(-lam)) if lam < 1 else (self.tries > 0) * 1.0
+        return exposed(lam, self.tries)
 
     def shares(self, lam: float | None) -> np.ndarray:
         """[row, step]: the expected number of contacts that transmit, given that one does."""

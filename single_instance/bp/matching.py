@@ -6,18 +6,22 @@ import numpy as np
 
 from cavity.errors import ImpossibleError, InputError
 from cavity.model.assays import KINDS, Assay, Results
-from cavity.model.courses import EXPOSED, INFECTED, RECOVERED
+from cavity.model.courses import EXPOSED, INFECTED, RECOVERED, STATE_OF
 from single_instance.bp.likelihood import Readings, Rows, sensor_rows
 from single_instance.convert import as_observations
 from single_instance.model import Model
 from single_instance.network import Network
 from single_instance.observations import (
     ANY,
+    CASE,
+    ENDED,
     GIVEN,
     LIKELIHOODS,
     NAMES,
     NEVER,
     ONSET,
+    SENSORS,
+    UNDATED,
     UNTESTED,
     E,
     I,
@@ -28,13 +32,15 @@ from single_instance.observations import (
 )
 
 # What a row can say that is no result of a test.
-NO_RESULTS = (ANY, ONSET, NEVER, UNTESTED, GIVEN)
+NO_RESULTS = (ANY, UNTESTED, GIVEN, *SENSORS)
 
 
 def match(network: Network, observations: Observations, horizon: int) -> np.ndarray:
     """The node of each observation, or −1 where it is not in the network."""
-    if len(observations) and (latest := int(observations.time.max())) > horizon:
-        label = observations.node[int(observations.time.argmax())]
+    # A line list's late recoveries and open tests are no reason to lengthen the horizon.
+    times = np.where(np.isin(observations.state, (ANY, ENDED)), 0, observations.time)
+    if (latest := int(times.max(initial=0))) > horizon:
+        label = observations.node[int(times.argmax())]
         raise InputError(f"node {label!r} is observed at time {latest}, past the horizon {horizon}")
     node = network.find(observations.node)
     if len(node) and (node < 0).all():
@@ -120,6 +126,29 @@ def _absences(
     return np.concatenate(parts), np.repeat(rounds, [len(part) for part in parts])
 
 
+def _sensed(node: np.ndarray, time: np.ndarray, state: np.ndarray, model: Model) -> Rows:
+    """The rows that are never wrong."""
+    onset, time = state == ONSET, np.where(state == UNDATED, model.horizon, time)
+    over = INFECTED & (STATE_OF == RECOVERED) if model.disease.recovers else INFECTED
+    parts = [sensor_rows(node[onset], time[onset], model.horizon)]
+    for code, fits in (NEVER, ~INFECTED), (CASE, INFECTED), (UNDATED, INFECTED), (ENDED, over):
+        chosen = (state == code) & (time <= model.horizon)
+        parts.append(Rows.alike(node[chosen], time[chosen], fits))
+    return Rows.joined(*parts)
+
+
+def _ending_notes(seen: Observations, model: Model) -> list[str]:
+    ended = seen.state == ENDED
+    late = int(np.sum(ended & (seen.time > model.horizon)))
+    notes = [f"{late:,} recoveries or deaths lie past the horizon, and play no part"] * (late > 0)
+    if ended.sum() > late and not model.disease.recovers:
+        notes.append(
+            "nobody recovers in this model, so a recovery or death shows only that the node was "
+            "infected by then; give `mu`, `delta` or `period` to use it"
+        )
+    return notes
+
+
 def read(seen: Observations, node: np.ndarray, model: Model, nodes: int) -> Readings:
     """`node` has the node of each row, or −1 to leave the row out."""
     timed = model.test_time is not None or model.rounds is not None
@@ -130,10 +159,9 @@ def read(seen: Observations, node: np.ndarray, model: Model, nodes: int) -> Read
         )
     state, time = np.where(node >= 0, seen.state, ANY), seen.time
     tests, given = ~np.isin(state, NO_RESULTS), state == GIVEN
-    onset, never = state == ONSET, state == NEVER
     occasions = [(node[chosen], time[chosen]) for chosen in (tests, given)]
     if model.symptomatic:
-        untested, told = state == UNTESTED, (node >= 0) & ~onset & ~never
+        untested, told = state == UNTESTED, (node >= 0) & ~np.isin(state, SENSORS)
         occasions.append((node[untested], time[untested]))
         occasions.append(_absences(node[told], time[told], model, nodes))
     where, when = map(np.concatenate, zip(*occasions, strict=True))
@@ -142,10 +170,7 @@ def read(seen: Observations, node: np.ndarray, model: Model, nodes: int) -> Read
         when,
         read_results(seen, tests, model),
         _given_likelihoods(seen, given, model),
-        Rows.joined(
-            sensor_rows(node[onset], time[onset], model.horizon),
-            Rows.alike(node[never], time[never], ~INFECTED),
-        ),
+        _sensed(node, time, state, model),
     )
     model.accuracy.require_two_valued(readings.results)
     disease = model.disease
@@ -169,7 +194,7 @@ def _refuse_if_certain(seen: Observations, faulty: np.ndarray, model: Model, cau
 def unused_accuracy_note(seen: Observations, readings: Readings) -> tuple[str, ...]:
     own = [~np.isnan(each) for each in (seen.sensitivity, seen.specificity) if each is not None]
     results = readings.results
-    count = np.sum(np.any(own, axis=0) & np.isin(seen.state, (ONSET, NEVER, GIVEN))) + np.sum(
+    count = np.sum(np.any(own, axis=0) & np.isin(seen.state, (*SENSORS, GIVEN))) + np.sum(
         (results.alternatives > 1) & ~np.isnan(np.fmax(results.sensitivity, results.specificity))
     )
     note = f"{count:,} rows are no test with two results, so their own accuracy is not used"
@@ -187,11 +212,12 @@ def match_outbreak(
     network: Network, observations: Any, model: Model, needs_rates: bool = True
 ) -> Matched:
     """The observations of one outbreak, in any form, checked against a network and a model."""
-    seen = as_observations(observations, network.clock)
+    seen = as_observations(observations, network=network)
     if seen.cascade is not None and len(set(seen.cascade)) > 1:
         raise InputError("the observations are of several cascades; only reconstruct takes those")
     node = match(network, seen, model.horizon)
-    notes = [*model.check_contacts(network, needs_rates), *unmatched_note(seen, node)]
+    notes = [*model.check_contacts(network, needs_rates), *seen.notes, *unmatched_note(seen, node)]
+    notes += _ending_notes(seen, model)
     readings = read(seen, node, model, network.nodes)
     courses = model.disease.courses(model.horizon)
     if (courses.latency + courses.period).all():

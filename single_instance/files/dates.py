@@ -1,10 +1,12 @@
-"""Dates as seconds since 1970. Those without a time zone count as UTC."""
+"""Dates as seconds since 1970."""
 
 import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta, timezone
+from typing import Any
 
 import numpy as np
 
+from single_instance.files.numbers import is_blank, number
 from single_instance.files.records import Records, excerpt
 
 _NUMERIC = re.compile(r"(\d{1,4})([./-]) ?(\d{1,2})\2 ?(\d{1,4})(?:,?[ T]+(.+))?")
@@ -47,8 +49,29 @@ def is_date(text: str) -> bool:
     return bool(moment(text, True) or moment(text, False))
 
 
-def seconds(records: Records, role: str) -> np.ndarray:
-    """A column of dates, in which day and month must have one order that the column shows."""
+def is_plainly_date(cell: Any) -> bool:
+    """A date that could not be a number, as 20240131 could."""
+    return number(cell) is None and is_date(str(cell))
+
+
+def zone_of(cell: Any) -> float | None:
+    """The seconds by which a date's time zone is ahead of UTC, if it has one."""
+    when = moment(str(cell), True) or moment(str(cell), False)
+    offset = when.utcoffset() if when else None
+    return None if offset is None else offset.total_seconds()
+
+
+def written(time: float, zone: float) -> str:
+    """A time as the zone's own calendar has it, without a time of day at midnight."""
+    when = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=time + zone)
+    return when.isoformat(timespec="minutes")[:16].removesuffix("T00:00")
+
+
+def seconds(records: Records, role: str, zone: float = 0.0) -> np.ndarray:
+    """A column of dates, in which day and month must have one order that the column shows.
+
+    zone: of those that state none, in seconds ahead of UTC.
+    """
     texts = [str(cell).strip() for cell in records.cells[role]]
     distinct = list(dict.fromkeys(texts))
     moments = [moment(text, True) for text in distinct]
@@ -63,14 +86,15 @@ def seconds(records: Records, role: str) -> np.ndarray:
                 if one and one != another:
                     cause = f"in {text!r} the day or the month could come first; {_ADVICE}"
                     raise records.error(cause, texts.index(text))
-    found = {}
+    found, assumed = {}, timezone(timedelta(seconds=zone))
     for text, when in zip(distinct, moments, strict=True):
         if when is None:
             cause = f"the time {excerpt(text)} is not a number, or a date like the others"
             raise records.error(
-                f"{cause}; {_ADVICE}" if text else "the time is missing", texts.index(text)
+                f"{cause}; {_ADVICE}" if not is_blank(text) else "the time is missing",
+                texts.index(text),
             )
         if moments[0] and bool(when.tzinfo) != bool(moments[0].tzinfo):
             raise records.error("only some of the dates have a time zone", texts.index(text))
-        found[text] = when.replace(tzinfo=when.tzinfo or UTC).timestamp()
+        found[text] = when.replace(tzinfo=when.tzinfo or assumed).timestamp()
     return np.array([found[text] for text in texts])

@@ -4,9 +4,10 @@ import html
 import re
 from typing import Any
 
-from single_instance.files.contacts import Contacts, Edge, from_graph
-from single_instance.files.declared import Nodes
+from single_instance.files.contacts import Contacts
+from single_instance.files.declared import Edge, Nodes
 from single_instance.files.records import Source, excerpt
+from single_instance.files.schema import Naming
 
 _TOKEN = re.compile(r'"[^"]*"|#.*|[\[\]\n"]|[^\s\[\]"]+')
 Items = list[tuple[str, Any, int]]  # key, text or nested items, line
@@ -40,11 +41,23 @@ def _parse(text: str, source: Source) -> Items:
     return stack[0]
 
 
-def read_gml(text: str, source: Source) -> Contacts:
+def _label(node: Items) -> str | None:
+    """yEd may keep a label only with its drawing."""
+    drawn = [
+        item for key, x, _ in node if key == "labelgraphics" and isinstance(x, list) for item in x
+    ]
+    for items, name in (node, "label"), (node, "name"), (drawn, "text"):
+        for key, value, _ in items:
+            if key == name and isinstance(value, str):
+                return value
+    return None
+
+
+def read_gml(text: str, source: Source, naming: Naming) -> Contacts:
     graphs = [x for key, x, _ in _parse(text, source) if key == "graph" and isinstance(x, list)]
     if len(graphs) != 1:
         raise source.error(f"expected one graph, but found {len(graphs)}")
-    nodes, directed = Nodes(source), False
+    nodes, directed = Nodes(source, numbered=True), False
     edges: list[Edge] = []
     for key, value, line in graphs[0]:
         if key == "directed":
@@ -54,7 +67,7 @@ def read_gml(text: str, source: Source) -> Contacts:
                 raise source.error(f"{key} must be followed by [", line)
             fields = {name: x for name, x, _ in value if isinstance(x, str)}
             if key == "node":
-                nodes.add(fields.get("id"), fields.get("label", fields.get("name")), line)
+                nodes.add(fields.get("id"), _label(value), line)
             else:
                 edges.append((fields.pop("source", ""), fields.pop("target", ""), fields, line))
-    return from_graph(nodes.labels(), edges, source, directed)
+    return nodes.contacts(edges, naming, directed)

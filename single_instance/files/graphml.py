@@ -3,9 +3,12 @@
 from typing import Any
 from xml.parsers import expat
 
-from single_instance.files.contacts import Contacts, Edge, from_graph
-from single_instance.files.declared import Nodes
+from single_instance.files.contacts import Contacts
+from single_instance.files.declared import Edge, Nodes
 from single_instance.files.records import Source
+from single_instance.files.schema import Naming
+
+_DRAWN = "yEd label"
 
 
 class _Reader:
@@ -17,11 +20,13 @@ class _Reader:
         self.directions: set[bool] = set()
         self.directed: bool | None = None
         self.open: list[tuple[dict[str, str], dict[str, str], int]] = []  # attributes, data, line
-        self.text: list[str] = []
+        self.texts: list[list[str]] = [[]]  # what stands directly in each open element
+        self.drawings: set[str] = set()  # the keys of yEd's pictures
+        self.drawn: list[str] = []  # the labels in the picture being read
         self.parser = expat.ParserCreate(namespace_separator=" ")
         self.parser.StartElementHandler = self.start
         self.parser.EndElementHandler = self.end
-        self.parser.CharacterDataHandler = self.text.append
+        self.parser.CharacterDataHandler = lambda text: self.texts[-1].append(text)
         self.parser.EntityDeclHandler = self.refuse_entity
 
     def refuse_entity(self, *_: Any) -> None:
@@ -38,21 +43,30 @@ class _Reader:
         elif tag == "key":
             key = attributes.get("id", "")
             self.keys[key] = attributes.get("attr.name", key)
+            self.drawings |= {key} if "yfiles.type" in attributes else set()
         self.open.append((attributes, {}, line))
-        self.text.clear()
+        self.texts.append([])
 
     def end(self, name: str) -> None:
         tag = name.rpartition(" ")[2]
         attributes, data, line = self.open.pop()
-        if tag == "data":
-            key = attributes.get("key", "")
-            self.open[-1][1][self.keys.get(key, key)] = "".join(self.text).strip()
+        text = "".join(self.texts.pop()).strip()
+        if tag in ("NodeLabel", "EdgeLabel", "Label.Text", "Label"):  # yEd, and its web version
+            self.drawn.append(" ".join((text or attributes.get("Text", "")).split()))
+        elif tag == "data":
+            key, owner_data = attributes.get("key", ""), self.open[-1][1]
+            if label := next(filter(None, self.drawn), None):
+                owner_data[_DRAWN] = label
+            elif key not in self.drawings:
+                owner_data[self.keys.get(key, key)] = text
+            self.drawn.clear()
         elif tag == "default":
             owner = self.open[-1][0]
             if owner.get("for", "all") in ("edge", "all"):
-                self.defaults[self.keys.get(owner.get("id", ""), "")] = "".join(self.text).strip()
+                self.defaults[self.keys.get(owner.get("id", ""), "")] = text
         elif tag == "node":
-            label = data.get("label", data.get("name"))
+            named = {key.lower(): value for key, value in data.items()}
+            label = named.get("label") or named.get("name") or data.get(_DRAWN)
             self.nodes.add(attributes.get("id", "").strip(), label, line)
         elif tag == "edge":
             i, j = (attributes.get(end, "").strip() for end in ("source", "target"))
@@ -61,7 +75,7 @@ class _Reader:
             self.directions.add(bool(self.directed) if own is None else own in ("true", "1"))
 
 
-def read_graphml(text: str, source: Source, directed: bool) -> Contacts:
+def read_graphml(text: str, source: Source, naming: Naming, directed: bool) -> Contacts:
     reader = _Reader(source)
     try:
         reader.parser.Parse(text.lstrip(" \t\n"), True)
@@ -70,4 +84,4 @@ def read_graphml(text: str, source: Source, directed: bool) -> Contacts:
     if directed and len(reader.directions) > 1:
         raise source.error("only some edges are directed; list the others in both directions")
     declared = any(reader.directions) if reader.edges else reader.directed
-    return from_graph(reader.nodes.labels(), reader.edges, source, declared)
+    return reader.nodes.contacts(reader.edges, naming, declared)

@@ -5,11 +5,13 @@ import io
 import numpy as np
 
 from single_instance.files.contacts import Contacts
-from single_instance.files.names import report_ignored
-from single_instance.files.records import Records, Source
+from single_instance.files.matrices import weight_records
+from single_instance.files.records import Source
+from single_instance.files.schema import Naming
+from single_instance.labels import Numbered
 
 
-def read_matrix_market(text: str, source: Source) -> Contacts:
+def read_matrix_market(text: str, source: Source, naming: Naming) -> Contacts:
     from scipy import io as scipy_io
     from scipy import sparse
 
@@ -44,13 +46,13 @@ def read_matrix_market(text: str, source: Source) -> Contacts:
     present = matrix.data != 0
     if not present.all():
         source.note(f"entries that are zero ({(~present).sum()}) are not edges")
-    if (matrix.data[present] != 1).any():
-        report_ignored(["weight"], source)
+    lines_of = [] if dense else [body[k + 1][0] for k in np.flatnonzero(present).tolist()]
+    records = weight_records(matrix.data[present], lines_of, source, naming)
     i, j = matrix.row[present].astype(np.int64), matrix.col[present].astype(np.int64)
-    labels = [str(n) for n in range(1, rows + 1)]
+    labels = Numbered(rows)
     if rows != columns:
-        labels = [f"left:{x}" for x in labels] + [f"right:{n}" for n in range(1, columns + 1)]
+        labels = Numbered(rows + columns, left=rows)
         j += rows
         source.facts["bipartite"] = True
         source.note("the matrix is not square: rows are left:1, ... and columns are right:1, ...")
-    return Contacts(labels, i, j, Records(source, {}, ()), general if rows == columns else None)
+    return Contacts(labels.compact(), i, j, records, general if rows == columns else None)

@@ -1,118 +1,86 @@
-"""The usual names of columns, and the role that each plays."""
+"""The usual names of the columns of observations, line lists and values for each node."""
 
-import re
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from typing import Any
 
-from single_instance.files.records import Source, excerpt
+from single_instance.files.schema import Schema, plain
 from single_instance.observations import LIKELIHOODS
 
-
-def plain(name: Any) -> str:
-    """A name without letter case, punctuation or a bracketed unit: "Time (s)" is "time"."""
-    return re.sub(r"(?<=\w)\s*[(\[].*[)\]]\s*$|[\W_]", "", str(name)).casefold()
-
-
-@dataclass(frozen=True)
-class Schema:
-    """names: for each role, tiers of synonyms; an earlier tier wins, and a tie is an error.
-
-    sparse: roles that are found by name only, and whose cells may be empty.
-    stand_ins: for a required role, one that can take its place. Its cells may then be empty too.
-    """
-
-    names: Mapping[str, Sequence[str]]
-    required: Sequence[str]
-    sparse: Sequence[str] = ()
-    stand_ins: Mapping[str, str] = field(default_factory=dict)
-
-    def missing(self, roles: Collection[str]) -> list[str]:
-        return [x for x in self.required if x not in roles and self.stand_ins.get(x) not in roles]
-
-    def may_be_empty(self, roles: Collection[str]) -> set[str]:
-        return {*self.sparse, *(role for role, other in self.stand_ins.items() if other in roles)}
-
-    def role(self, name: Any) -> tuple[str, int] | None:
-        key = plain(name)
-        for role, tiers in self.names.items():
-            for rank, tier in enumerate(tiers):
-                if key in tier.split():
-                    return role, rank
-        return None
-
-    def roles(self, header: Sequence[Any]) -> set[str]:
-        return {found[0] for found in map(self.role, header) if found}
-
-    def fits(self, header: Sequence[Any]) -> bool:
-        return not self.missing(self.roles(header))
-
-    def positions(
-        self, header: Sequence[Any], source: Source, line: int | None = None
-    ) -> dict[str, int]:
-        """The column of each role. Columns that play none are reported."""
-        ranked = sorted((found, k) for k, found in enumerate(map(self.role, header)) if found)
-        best: dict[str, tuple[int, int]] = {}
-        for (role, rank), k in ranked:
-            first_rank, first = best.setdefault(role, (rank, k))
-            if first != k and first_rank == rank:
-                raise source.error(
-                    f"both {excerpt(header[first])} and {excerpt(header[k])} could be the column "
-                    f"{role}; rename or remove one",
-                    line,
-                )
-        positions = {role: best[role][1] for role in self.names if role in best}
-        if missing := self.missing(positions):
-            raise source.error(
-                f"no column is named {' or '.join(missing)}; found {excerpt(list(header))}", line
-            )
-        ignored = [str(x).strip() for k, x in enumerate(header) if k not in positions.values()]
-        report_ignored([name for name in ignored if name], source)
-        return positions
-
-
-def report_ignored(names: Sequence[str], source: Source) -> None:
-    if names:
-        source.facts["ignored"] = list(names)
-        weighted = any(plain(name) in ("weight", "weights", "w", "value") for name in names)
-        source.note(
-            f"ignored {', '.join(map(excerpt, names))}"
-            + ("; a weight is not a lambda, unless you name it so" if weighted else "")
-        )
-
-
-def _ends(number: int, letter: str, words: str) -> str:
-    stems = ("id", "node", "nodeid", "person", "user", "vertex", "individual", "ind", "agent")
-    numbered = [f"{stem}{end}" for stem in stems for end in (number, letter, "ij"[number - 1])]
-    suffixed = [word + end for word in words.split() for end in ("", "id", "node", "nodeid", "nid")]
-    return " ".join(numbered + suffixed)
-
-
-_TIME = (
+TIME = (
     "t time timestamp datetime step timestep contacttime ttest testtime unixtime unixts ts",
     "date day testdate contactdate week",
 )
-_NODE = ("node nodeid i", "id person personid individual patient patientid vertex", "label name")
+_ID = "id person personid individual patient patientid vertex"
+_CASE_ID = "caseid caseno casenumber participantid participant subjectid subject recordid pid"
+_NODE = ("node nodeid i", _ID, "label name", _CASE_ID, "case")
+_CASCADE = ("cascade cascadeid outbreak outbreakid", "epidemic run realization")
 _OF_A_TEST = ("test_kind", "sensitivity", "specificity", *LIKELIHOODS)
 
-CONTACTS = Schema(
-    {
-        "i": ("i", _ends(1, "a", "source src from sender ego") + " u v1 n1"),
-        "j": ("j", _ends(2, "b", "target tgt dst dest destination to receiver alter") + " v v2 n2"),
-        "t": _TIME,
-        "lambda": (
-            "lambda lam λ lambdaij lambdas",
-            "transmission transmissibility transmissionprobability probability prob",
-        ),
-    },
-    required=("i", "j"),
+
+def _dated(events: str, units: str = "date dt") -> str:
+    """Such as date_of_onset, dt_onset and onset_date."""
+    return " ".join(
+        f"{unit}{event} {unit}of{event} {event}{unit}"
+        for event in events.split()
+        for unit in units.split()
+    )
+
+
+def _timed(*tiers: str) -> tuple[str, ...]:
+    """Names for the dates of these events, and failing those for their times as numbers."""
+    return (*map(_dated, tiers), *(_dated(tier, "day time t week year") for tier in tiers))
+
+
+_TEST = "test tested sample sampling specimen collection samplecollection swab lab"
+_ONSET = (
+    "onset symptomonset symptomsonset onsetsymptoms onsetofsymptoms illnessonset onsetofillness "
+    "symptoms firstsymptoms prodrome"
 )
-OBSERVATIONS = Schema(
+EVENTS = {
+    # infection_time is left out: in the truth that `simulate` writes, an empty one means "never".
+    "infection": (_dated("infection infected"), _dated("infection", "day")),
+    "onset": (_dated(_ONSET), _ONSET.replace(" symptoms ", " "), *_timed(_ONSET, "fever", "rash")),
+    "confirmed": _timed(
+        "confirmation confirmed", "diagnosis diagnosed", "positive positivetest",
+        "report reported", "notification notified",
+    ),
+    "tested": (*_timed(_TEST), "date", "day"),
+    "recovery": _timed("recovery recovered", "removal removed", "release released", "discharge"),
+    "death": _timed("death died deceased"),
+    "closed": _timed("outcome"),
+}  # fmt: skip
+_ABOUT_A_CASE = {
+    "result": ("result testresult labresult pcrresult", "pcr"),
+    "outcome": ("outcome", "finaloutcome"),
+    "ill": ("ill", "sick", "iscase", "case", "infected"),
+    "classification": (
+        "classification", "caseclassification", "finalclassification", "casedef", "casedefinition",
+        "casestatus", "status",
+    ),
+    "cascade": _CASCADE,
+}  # fmt: skip
+LINE_LIST = Schema(
+    {"node": ("node nodeid i", _CASE_ID, _ID, "case", "label name"), **EVENTS, **_ABOUT_A_CASE},
+    required=("node",),
+    sparse=(*EVENTS, *_ABOUT_A_CASE),
+)
+
+
+class _Observations(Schema):
+    def suited_to(self, header: Sequence[Any]) -> Schema:
+        events = LINE_LIST.roles(header) & {"infection", "onset", "confirmed"}
+        if self.missing(self.roles(header)):
+            return LINE_LIST if events else self
+        own_names = {"t", "time", "state"} & set(map(plain, header))
+        return LINE_LIST if events - {"confirmed"} and not own_names else self
+
+
+OBSERVATIONS = _Observations(
     {
         "node": _NODE,
-        "time": _TIME,
+        "time": (*TIME, _dated(_TEST), "days hour hours weeks", "year"),
         "state": ("state s st", "status result testresult outcome", "test observation obs"),
-        "cascade": ("cascade cascadeid outbreak outbreakid", "epidemic run realization"),
+        "cascade": _CASCADE,
         **{role: (plain(role),) for role in _OF_A_TEST},
     },
     required=("node", "time", "state"),

@@ -10,11 +10,17 @@ from single_instance.files.records import Records, excerpt
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-_BLANKS = ("", "na", "n/a", "nan", "none", "<na>")
+_BLANKS = {"", "na", "n/a", "#n/a", "nan", "nat", "none", "null", "<na>"}
+_UNKNOWN = {"unknown", "unk", "not known", "missing", "?", "-", "–", "—", "."}
 
 
 def is_blank(cell: Any) -> bool:
     return str(cell).strip().lower() in _BLANKS
+
+
+def is_unknown(cell: Any) -> bool:
+    """Blank, or a word that people type for a date or a name that they do not have."""
+    return is_blank(cell) or str(cell).strip().lower() in _UNKNOWN
 
 
 def number(cell: Any) -> float | None:
@@ -57,11 +63,8 @@ def optional_numbers(records: Records, role: str, **kind: bool) -> np.ndarray:
     """The same, with NaN for a cell that is empty or NA."""
     cells = records.cells[role]
     rows = [row for row, cell in enumerate(cells) if not is_blank(cell)]
-    lines = [records.lines[row] for row in rows]
     values = np.full(len(cells), np.nan)
-    values[rows] = numbers(
-        Records(records.source, {role: [cells[k] for k in rows]}, lines), role, **kind
-    )
+    values[rows] = numbers(records.only(rows), role, **kind)
     return values
 
 

@@ -1,6 +1,6 @@
 """What every format is reduced to: columns of cells that remember where they came from."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,6 +8,7 @@ from cavity.errors import InputError
 from cavity.tables import unprotect
 
 MAX_DECLARED_NODES = 10_000_000
+ABSENT = "\0"  # in place of a label that the file itself marks as missing; no text holds it
 
 
 @dataclass
@@ -20,7 +21,7 @@ class Source:
     notes: list[str] = field(default_factory=list)
 
     def place(self, line: int) -> str:
-        return f"{'line' if self.is_file else 'row'} {line}"
+        return f"{'line' if self.is_file and 'sheet' not in self.facts else 'row'} {line}"
 
     def error(self, cause: str, line: int | None = None) -> InputError:
         where = "" if line is None else f", {self.place(line)}"
@@ -42,34 +43,66 @@ class Source:
 
 @dataclass
 class Records:
-    """cells: one sequence for each role (i, j, t, node, …). lines: the rows' places, if any."""
+    """cells: one sequence for each role (i, j, t, node, …).
+
+    lines: the rows' places, if any.
+    names: for each role, what the header calls its column.
+    """
 
     source: Source
     cells: dict[str, Sequence[Any]]
     lines: Sequence[int]
     header: Sequence[Any] = ()
+    names: dict[str, Any] = field(default_factory=dict)
 
     def error(self, cause: str, row: int) -> InputError:
         return self.source.error(cause, self.lines[row] if self.lines else None)
 
-    def labels(self, role: str) -> list[Hashable]:
-        """Text from a file is trimmed and unprotected; Python objects stay as they are."""
+    def counted(self, rows: Sequence[int]) -> str:
+        """How many rows these are, and where the first is."""
+        first = self.source.place(self.lines[rows[0]])
+        return first if len(rows) == 1 else f"{len(rows):,} rows, from {first} on"
+
+    def only(self, rows: Sequence[int]) -> "Records":
+        cells: dict[str, Sequence[Any]] = {
+            role: [column[row] for row in rows] for role, column in self.cells.items()
+        }
+        lines = [self.lines[row] for row in rows]
+        return Records(self.source, cells, lines, self.header, self.names)
+
+    def labels(self, role: str, missing: Collection[str] = ()) -> list[Hashable]:
+        """Text from a file is trimmed and unprotected; Python objects stay as they are.
+
+        missing: the texts that become None. Unless "" is among them, no cell may be empty.
+        """
         cells: list[Any] = list(self.cells[role])
         if self.source.is_file:
             cells = [unprotect(x) if x[:1] == "'" else x for x in map(str.strip, cells)]
-            if "" in cells:
-                raise self.error(f"the label in column {role} is empty", cells.index(""))
+        else:
+            cells = [self._object(cell, row) for row, cell in enumerate(cells)]
+        for gap in ("", ABSENT) if self.source.is_file else (None,):
+            if (gap or "") not in missing and gap in cells:
+                name, fault = self.names.get(role, role), "empty" if gap == "" else "missing"
+                raise self.error(f"the label in column {name} is {fault}", cells.index(gap))
+        if not any(text in cells for text in missing):
             return cells
-        for row, cell in enumerate(cells):
-            try:
-                hash(cell)
-            except TypeError:
-                raise self.error(f"{excerpt(cell)} cannot be a label", row) from None
-            if cell is None or (isinstance(cell, float) and cell != cell):
-                raise self.error(f"the label in column {role} is missing", row)
-        return cells
+        return [None if cell in missing else cell for cell in cells]
+
+    def _object(self, cell: Any, row: int) -> Hashable:
+        try:
+            hash(cell)
+        except TypeError:
+            raise self.error(f"{excerpt(cell)} cannot be a label", row) from None
+        return None if isinstance(cell, float) and cell != cell else cell
 
 
 def excerpt(value: Any) -> str:
     text = str(value).strip()
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def some(values: Iterable[Any], most: int = 5) -> str:
+    """The first few, quoted, and how many more there are."""
+    values = list(values)
+    more = f" and {len(values) - most:,} more" if values[most:] else ""
+    return ", ".join(map(excerpt, values[:most])) + more

@@ -1,87 +1,135 @@
 """Text tables: from lines to one column of cells for each role."""
 
 import csv
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 
 from cavity.errors import InputError
 from single_instance.files.layout import COMMENT, Layout, find_layout, split
-from single_instance.files.names import Schema
 from single_instance.files.numbers import number
-from single_instance.files.records import Records, Source, excerpt
+from single_instance.files.records import ABSENT, Records, Source, excerpt
+from single_instance.files.schema import UNNAMED, Naming, Schema
 
 Rows = list[tuple[str, ...]]
+_QUOTED = re.compile(r'(?<![^\s,;|])"((?:[^"]|"")*+")')
+_RAGGED = "if each line lists a node and its neighbours, end the file's name with .adjlist"
 
 
 def read_table(
     text: str,
     source: Source,
     schema: Schema,
-    columns: str | None = None,
+    naming: Naming = UNNAMED,
     default: Sequence[str] = (),
 ) -> Records:
-    """columns: the user's names, which replace a header. default: the format's, if it has none."""
+    """naming: the user's word on the columns. default: the format's names, if it has no header."""
     lines = text.split("\n")
-    layout = find_layout(lines, schema, source, named=columns is not None)
-    header = layout.header
-    if columns is not None:
-        positions = _named(columns, schema)
-        if header:
-            source.note(f"--columns replaces the header on line {layout.first}")
-    elif header and schema.fits(header):
-        positions = schema.positions(header, source, layout.first)
-    elif not header and layout.width <= len(default) and layout.width >= len(schema.required):
-        positions = schema.positions(default[: layout.width], source)
-    else:
-        raise _unnamed(lines, layout, schema, source, has_option=bool(default))
+    layout = find_layout(lines, schema, source, naming)
     rows, numbers = _rows(lines, layout, source)
-    optional = schema.may_be_empty(positions)
-    filled = {role: k for role, k in positions.items() if role not in optional}
-    _check_widths(rows, numbers, filled, None if columns else layout.width, source)
-    if len(filled) < len(positions):  # editors drop the empty cells at the end of a row
+    header, sample = layout.header, rows[:200]
+    schema = schema.suited_to(header or ())
+    ragged = bool(default and not header) and len({len(row) for row in sample}) > 1
+    if naming.by_place:
+        positions = dict(naming.by_place)
+        if header:
+            source.note(f"`columns` replaces the header on {source.place(layout.first)}")
+        if ragged:
+            source.note(f"the rows differ in length, and further cells were ignored; {_RAGGED}")
+    elif header and (naming or schema.fits(header)):
+        positions = schema.positions(header, source, layout.first, sample, naming)
+    elif not header and len(schema.required) <= layout.width <= len(default):
+        positions = schema.positions(default[: layout.width], source, None, sample, naming)
+    else:
+        raise _unnamed(lines, layout, schema, source, sample if default else None)
+    optional = schema.may_be_left_off(positions)
+    least = 1 + max(k for role, k in positions.items() if role not in optional)
+    most = None if naming.by_place else layout.width
+    _check_widths(rows, numbers, least, most, source, f"; {_RAGGED}" * ragged)
+    if optional & set(positions):  # editors drop the empty cells at the end of a row
         rows = [row + ("",) * (layout.width - len(row)) for row in rows]
-    if columns and layout.width > len(positions):
+    if naming.by_place and layout.width > len(positions):
         source.facts["unused_columns"] = layout.width - len(positions)
+    names = {role: header[k] for role, k in positions.items() if header and k < len(header)}
     source.facts["columns"] = {
-        role: header[k] if header and not columns else k + 1 for role, k in positions.items()
+        role: k + 1 if naming.by_place or not header else header[k] for role, k in positions.items()
     }
     cells = {role: [row[k] for row in rows] for role, k in positions.items()}
-    return Records(source, dict(cells), numbers, header or ())
+    labelled = {role: k for role, k in positions.items() if role in ("i", "j", "node")}
+    if '"' in text and any("NA" in cells[role] for role in labelled):
+        _mark_missing(cells, labelled, numbers, lines, layout, source)
+    return Records(source, dict(cells), numbers, header or (), names)
 
 
-def _named(columns: str, schema: Schema) -> dict[str, int]:
-    positions: dict[str, int] = {}
-    for k, name in enumerate(part.strip() for part in columns.split(",")):
-        if name == "_":
-            continue
-        if (found := schema.role(name)) is None:
-            known = ", ".join(schema.names)
-            raise InputError(f"--columns: {name!r} is not one of {known}, or _ to skip a column")
-        if positions.setdefault(found[0], k) != k:
-            raise InputError(f"--columns names {found[0]} twice")
-    if not set(schema.required) <= set(positions):
-        raise InputError(f"--columns must name {' and '.join(schema.required)}")
-    return positions
+def _mark_missing(
+    cells: dict[str, list[str]],
+    labelled: Mapping[str, int],
+    numbers: Sequence[int],
+    lines: list[str],
+    layout: Layout,
+    source: Source,
+) -> None:
+    """R quotes all text, so that in its files an NA without quotes is a missing value."""
+    marked = _QUOTED.sub(lambda found: f'"{ABSENT}{found[1]}', "\n".join(lines[layout.first :]))
+    rows, starts = _quoted_rows(marked.split("\n"), layout.delimiter, layout.first + 1, source)
+    by_line = dict(zip(starts, rows, strict=False))
+    columns = {
+        role: ["".join(by_line.get(line, ())[k : k + 1]) for line in numbers]
+        for role, k in labelled.items()
+    }
+    texts = {cell.strip() for column in columns.values() for cell in column}
+    bare = (x for x in texts - {"", "NA"} if x[0] != ABSENT and number(x) is None)
+    needlessly_quoted = (x for x in texts if x[:1] == ABSENT and not {*x} & {layout.delimiter, '"'})
+    quoted_header = layout.header and lines[layout.first - 1].lstrip().startswith('"')
+    if not any(bare) and (quoted_header or any(needlessly_quoted)):
+        for role, column in columns.items():
+            cells[role] = [
+                ABSENT if own == "NA" else x for own, x in zip(column, cells[role], strict=True)
+            ]
+
+
+def _like_a_matrix(first: list[str], rows: Rows) -> bool:
+    """Whether a table has only 0 and 1, or rows that are labelled like its columns."""
+    if len(first) > 4 and {x.strip() for row in rows for x in row[1:]} == {"0", "1"}:
+        return True
+    labels = {row[0].strip().casefold() for row in rows} - {""}
+    named = len(first) > 2 and all(number(x) is None for x in first)
+    counts = any(number(x) is not None for row in rows for x in row[1:])
+    return named and counts and not labels.isdisjoint(x.casefold() for x in first[1:])
 
 
 def _unnamed(
-    lines: list[str], layout: Layout, schema: Schema, source: Source, has_option: bool
+    lines: list[str], layout: Layout, schema: Schema, source: Source, contacts: Rows | None
 ) -> InputError:
+    """contacts: the first rows, if they are contacts, whose columns the user can name."""
     line = layout.first + (layout.header is None)
     shown, wanted = excerpt(lines[line - 1]), ",".join(schema.required)
     if layout.width < 2:
         cause = f"{shown} has one column; separate {wanted} with commas, tabs or spaces"
-    elif not has_option:
+    elif contacts is None:
         missing = schema.missing(schema.roles(layout.header or ()))
         cause = f"a header must name the columns {wanted}; {shown} lacks {', '.join(missing)}"
+        if "state" in missing:
+            cause += ". A list of cases needs only an id and a column such as onset_date"
+    elif _like_a_matrix(split(lines[line - 1], layout.delimiter), contacts):
+        cause = (
+            f"{shown} looks like the start of a matrix, but that must be square, hold only "
+            "numbers, and have the same labels on its rows and columns; mend it, or list its "
+            "contacts as rows i,j"
+        )
     elif layout.header:
+        i, j, *_ = *filter(None, layout.header), *"ij"
         cause = (
             f"{shown} could be a header with unknown names, or data. If it is a header, name the "
-            f"columns with --columns, as in --columns {wanted}; if not, put a line {wanted} above"
+            f"two ends of a contact, as by passing {UNNAMED.advice(source, i=i, j=j)}; if not, "
+            f"put a line {wanted} above"
         )
+    elif len({len(row) for row in contacts}) > 1:
+        cause = f"the rows differ in length; {_RAGGED}. Otherwise name the columns with `columns`"
     else:
         cause = (
-            f"{shown} has {layout.width} columns and there is no header; name them with "
-            "--columns, as in --columns t,i,j or --columns i,j,t,lambda (_ skips a column)"
+            f"{shown} has {layout.width} columns and there is no header; name them, as in "
+            '`columns="t,i,j"`, `columns="i,j,t"` or, for weights, `columns="i,j,lambda"` or '
+            '`columns="i,j,exposure"` (_ skips a column)'
         )
     return source.error(cause, line)
 
@@ -153,12 +201,9 @@ def _quoted_rows(
 
 
 def _check_widths(
-    rows: Rows, numbers: list[int], positions: dict[str, int], most: int | None, source: Source
+    rows: Rows, numbers: list[int], least: int, most: int | None, source: Source, advice: str
 ) -> None:
-    least = max(positions.values()) + 1
     for row, line in zip(rows, numbers, strict=True):
         if len(row) < least or (most and len(row) > most and "".join(row[most:]).strip()):
-            raise source.error(
-                f"expected {most or least} columns, but found {len(row)}: {excerpt(list(row))}",
-                line,
-            )
+            cause = f"expected {most or least} columns, but found {len(row)}: {excerpt(list(row))}"
+            raise source.error(cause + advice, line)

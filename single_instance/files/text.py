@@ -1,4 +1,4 @@
-"""From a path to text: decompression and decoding."""
+"""From a path to text: unpacking and decoding."""
 
 import bz2
 import codecs
@@ -7,12 +7,16 @@ import io
 import os
 import re
 import zlib
+from collections.abc import Callable
+from typing import IO
 
 from cavity.errors import InputError
+from single_instance.files import archives, workbooks
 from single_instance.files.records import Source
 
 PathLike = str | os.PathLike[str]
 MAX_BYTES = 512 * 2**20
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -23,17 +27,40 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _UNREAD = {
-    b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"PK\x03\x04": "a zip archive within another; unpack it",
+    b"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password; save it as plain .xlsx or CSV",
     b"\xfd7zXZ": "compressed with xz; unpack it first",
     b"\x89HDF": "an HDF5 file, not a table or a graph",
 }
 
 
-def read_text(path: PathLike, encoding: str | None) -> tuple[str, Source]:
-    """The file's text, with \\n ending its lines, and the record of how it was read."""
+def read_text(
+    path: PathLike, encoding: str | None, suits: Callable[[list[str]], bool] = bool
+) -> tuple[str, Source]:
+    """The file's text, with \\n ending its lines, and the record of how it was read.
+
+    path: FILE#PART names a sheet of a workbook, or a file in a zip archive.
+    suits: whether a row is the header of the table wanted. It chooses among a workbook's sheets.
+    """
     source = Source(os.fspath(path))
-    data = _unpacked(source)
+    file, parts = _parts(source.name)
+    try:
+        with open(file, "rb") as stream:
+            data = _decompressed(_limited(stream, source), source)
+    except OSError as error:
+        raise source.error(error.strerror or str(error)) from None
+    if data.startswith(_ZIP):
+        with archives.opened(data, source) as archive:
+            if not workbooks.is_workbook(archive):
+                member = archives.member(archive, parts.pop(0) if parts else None, source)
+                data = _decompressed(_limited(archive.open(member), source), source)
+    if data.startswith(_ZIP):
+        with archives.opened(data, source) as archive:
+            if workbooks.is_workbook(archive):
+                _check_size(sum(each.file_size for each in archive.infolist()), source)
+                return workbooks.sheet_text(data, "#".join(parts), suits, source), source
+    if parts:
+        raise source.error("only a workbook or a zip archive has parts to name after #")
     for magic, kind in _UNREAD.items():
         if data.startswith(magic):
             raise source.error(f"this is {kind}")
@@ -41,18 +68,24 @@ def read_text(path: PathLike, encoding: str | None) -> tuple[str, Source]:
         raise source.error("this is a tar archive; unpack it and name the file inside")
     text = _decoded(data, encoding, source).lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
-        raise source.error("this is not a text file, or --encoding must name its encoding")
+        raise source.error("this is not a text file, or `encoding` must name its encoding")
     if not text or text.isspace():
         raise source.error("the file is empty")
-    return text.replace("\r\n", "\n").replace("\r", "\n"), source
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    # The fences around a table that was copied from Markdown.
+    return re.sub(r"(?m)^```\w*$", "", text) if "```" in text else text, source
 
 
-def _unpacked(source: Source) -> bytes:
-    try:
-        with open(source.name, "rb") as file:
-            data = _limited(file, source)
-    except OSError as error:
-        raise source.error(error.strerror or str(error)) from None
+def _parts(name: str) -> tuple[str, list[str]]:
+    """The file's own name, which may hold a # too, and the parts named after it."""
+    pieces = name.split("#")
+    for count in range(len(pieces), 0, -1):
+        if os.path.exists(file := "#".join(pieces[:count])):
+            return file, pieces[count:]
+    return name, []
+
+
+def _decompressed(data: bytes, source: Source) -> bytes:
     stream: io.BufferedIOBase
     if data.startswith(b"\x1f\x8b"):
         source.facts["compression"], stream = "gzip", gzip.GzipFile(fileobj=io.BytesIO(data))
@@ -66,14 +99,18 @@ def _unpacked(source: Source) -> bytes:
         raise source.error(f"the compressed data are damaged or cut short ({error})") from None
 
 
-def _limited(stream: io.BufferedIOBase, source: Source) -> bytes:
+def _limited(stream: io.BufferedIOBase | IO[bytes], source: Source) -> bytes:
     chunks, size = [], 0
     while chunk := stream.read(2**20):
         chunks.append(chunk)
         size += len(chunk)
-        if size > MAX_BYTES:
-            raise source.error(f"a file is limited to {MAX_BYTES / 2**20:g} MiB once unpacked")
+        _check_size(size, source)
     return b"".join(chunks)
+
+
+def _check_size(size: int, source: Source) -> None:
+    if size > MAX_BYTES:
+        raise source.error(f"a file is limited to {MAX_BYTES / 2**20:g} MiB once unpacked")
 
 
 def _marked(data: bytes) -> str | None:
@@ -100,12 +137,12 @@ def _decoded(data: bytes, encoding: str | None, source: Source) -> str:
         start = getattr(error, "start", 0)
     line = data.count(b"\n", 0, start) + 1
     if named:
-        raise source.error(f"this is not valid {named}; pass the right --encoding", line)
+        raise source.error(f"this is not valid {named}; pass the right `encoding`", line)
     # More valid accents than faults means damaged UTF-8, which a code page would garble.
     lenient = data.decode("utf-8", "replace")
     if len(lenient) - len(lenient.encode("ascii", "ignore")) > 2 * lenient.count("\ufffd"):
         raise source.error(
-            "a byte here is not UTF-8, unlike the rest; fix it or pass --encoding", line
+            "a byte here is not UTF-8, unlike the rest; fix it or pass `encoding`", line
         )
     try:
         text, assumed = data.decode("cp1252"), "cp1252"
@@ -115,6 +152,6 @@ def _decoded(data: bytes, encoding: str | None, source: Source) -> str:
     sample = text[max(text.rfind("\n", 0, start) + 1, start - 20) : start + 20].split("\n")[0]
     source.note(
         f"not UTF-8, so it was read as {assumed}; if {sample.strip()!r} on line {line} "
-        "looks wrong, pass --encoding"
+        "looks wrong, pass `encoding`"
     )
     return text

@@ -60,7 +60,7 @@ class Cascades:
         self.immune = per_node("immune", model.immune, self.candidates, missing=0.0)
 
         node = match(self.candidates, seen, model.horizon)
-        self.notes = list(unmatched_note(seen, node))
+        self.notes = [*seen.notes, *unmatched_note(seen, node)]
         number = {name: index for index, name in enumerate(self.names)}
         self.observed = np.where(
             node < 0, -1, node + self.nodes * np.array([number[c] for c in seen.cascade])

@@ -54,8 +54,12 @@ def rewire(
     >>> np.bincount(timed.step).tolist()
     [15, 15, 15, 15]
     """
-    if network.step is not None or network.lam is not None or network.directed:
-        raise InputError("only a static, undirected network without lambdas can be rewired")
+    if network.directed or any(
+        x is not None for x in (network.step, network.lam, network.exposure)
+    ):
+        raise InputError(
+            "only a static, undirected network without lambdas or exposures can be rewired"
+        )
     steps, chance = whole("steps", steps, 1), probability("the rewiring probability", chance)
     require_memory(100.0 * steps * network.pairs, "the rewired network", "use fewer steps")
     exchange, rng = (

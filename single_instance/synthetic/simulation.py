@@ -13,7 +13,7 @@ from cavity.resources import require_memory
 from single_instance.convert import as_network
 from single_instance.keywords import FIELDS, TESTING, Fields, spelled_out
 from single_instance.model import Kinds, Model, gives_gamma, per_node
-from single_instance.network import Network
+from single_instance.network import Network, exposed
 from single_instance.observations import Observations
 from single_instance.synthetic.generators import Seed
 from single_instance.synthetic.outbreak import Outbreak, Protocol
@@ -23,6 +23,7 @@ def _directed_contacts(network: Network, lam: float | None) -> list[np.ndarray]:
     """Senders, receivers, λ and steps (−1 for every step). Repeated contacts become one."""
     i, j = network.i, network.j
     chance = np.full(len(i), lam) if network.lam is None else network.lam
+    chance = chance if network.exposure is None else exposed(chance, network.exposure)
     step = np.full(len(i), -1) if network.step is None else network.step
     keys = network.edges[2] * 2 + ((i > j) & network.directed)
     if network.step is None:

@@ -13,25 +13,10 @@ from cavity_cli.reading import network as command
 from single_instance.files import read_network, read_node_values, read_observations, text
 from single_instance.network import Clock
 from single_instance.observations import NAMES
+from tests.single_tests.reading import pairs
 
 CLEAN = "i,j,t,lambda\n007,NA,0,0.25\nNA,Zoë,2,0.5\n"
 JANUARY_30 = 1706572800
-
-
-@pytest.fixture
-def file(tmp_path):
-    def write(content):
-        path = tmp_path / "data"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return write
-
-
-def pairs(network):
-    return [
-        (network.labels[i], network.labels[j]) for i, j in zip(network.i, network.j, strict=True)
-    ]
 
 
 @pytest.mark.parametrize(
@@ -65,7 +50,7 @@ def test_spellings_of_one_table(file, content):
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
-        ("20 1 2\n40 2 3\n", {}, "line 1.*--columns t,i,j"),
+        ("20 1 2\n40 2 3\n", {}, "line 1.*columns=.t,i,j"),
         ("1 2 0,5\n2 3 0,5\n", {}, "3 columns"),
         ("foo,bar\n1,2\n", {}, "line 1.*could be a header"),
         ("3 3 2\n1 2\n2 3\n", {}, "line 1: expected 2"),
@@ -75,16 +60,16 @@ def test_spellings_of_one_table(file, content):
         ("i,j,lam\n1,2,0,5\n", {}, "line 2: expected 3"),
         ("i,j,lam\n1,2,nan\n", {}, "line 2.*not a number"),
         ("i,j,lam\n1,2,3\n", {}, "line 2.*probability"),
-        ("i,j,lam\n1,2,.1\n2,1,.2\n", {}, "line 3.*line 2.*--directed"),
-        ("i,j,t,time\n1,2,3,4\n", {}, "both 't' and 'time'"),
-        ("i,j,t\n1,2,0.5\n", {}, "line 2.*--step"),
+        ("i,j,lam\n1,2,.1\n2,1,.2\n", {}, "line 3.*line 2.*directed=True"),
+        ("i,j,ts,time\n1,2,3,4\n", {}, "both 'ts' and 'time'"),
+        ("i,j,t\n1,2,0.5\n", {}, "line 2.*`step`"),
         ("i;j;t\n1;2;1,000\n", {}, "thousands"),
         ("i;j;t\n1;2;1.000\n", {}, "thousands"),
         ("i,j\né,ü\n".encode() + b"\xeb,a\n", {}, "line 3.*not UTF-8"),
         ("i,j,t\n1,2,01/02/2024\n", {}, "line 2.*day or the month"),
         ("i,j,t\n1,2,2024-01-02 10:00\n", {}, "time of day"),
         ("i,j,t\n1,2,2024-01-02\n", {"step": 2}, "needs a unit"),
-        ("i,j,t\n1,2,3\n", {"step": "1m"}, "--step must"),
+        ("i,j,t\n1,2,3\n", {"step": "1m"}, "`step` must"),
         ("i,j,t\n1,2,3\n", {"start": 1}, "no effect"),
         ("1 2\n", {"step": 1}, "no effect"),
         ("1 2\n", {"columns": "i,k"}, "'k' is not"),
@@ -122,7 +107,7 @@ def test_letters_are_not_a_late_header(file):
 
 def test_both_directions_are_noted(file):
     path = file("i,j,t\n1,2,0\n2,1,0\n")
-    assert "--directed" in read_network(path).notes[0]
+    assert "`directed=True`" in read_network(path).notes[0]
     assert not read_network(path, directed=True).notes
 
 
@@ -170,11 +155,6 @@ def test_observations_use_the_clock(file, time):
     path = file(f"node,time,state,cascade\na,{time},I,x\n")
     found = read_observations(path, clock=Clock(JANUARY_30, 86400))
     assert (found.time.tolist(), found.cascade) == ([2], ["x"])
-
-
-def test_dates_need_a_clock(file):
-    with pytest.raises(InputError, match="is a date"):
-        read_observations(file("node,time,state\na,2024-02-01,I\n"))
 
 
 def test_node_values(file):
