@@ -1,5 +1,6 @@
 """The observations of one outbreak, and which nodes could have started it alone."""
 
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -7,23 +8,28 @@ import numpy as np
 
 from cavity.errors import ImpossibleError, InputError
 from cavity.model.courses import IMMUNE, state_at
-from single_instance.bp.contacts import Contacts
 from single_instance.bp.matching import match_outbreak, unmatched_note
+from single_instance.files.records import some
 from single_instance.model import Model
 from single_instance.network import Network
-from single_instance.observations import ONSET, E, I, R, S
+from single_instance.observations import NEVER, SENSORS, E, I, R, S
+from single_instance.sources.reach import Reach
 
-BLOCK = 2048  # candidates traced at once, one bit each
+_SEVERAL = "`gamma` to allow several sources"
+_OUTSIDE = "`outside=0.001` to allow later infections from elsewhere (not with jordan)"
+_WRONG_TESTS = "a `false_rate` if tests can be wrong"
 
 
-def no_source(reason: str) -> ImpossibleError:
+def no_source(reason: str, remedies: Sequence[str] = ()) -> ImpossibleError:
+    remedies = remedies or (_SEVERAL, _OUTSIDE, _WRONG_TESTS)
     return ImpossibleError(
-        f"there is no possible single source: {reason}. Give `gamma` to allow several sources, "
-        "a longer `horizon` with `unknown_age=True`, or a `false_rate`"
+        f"there is no possible single source: {reason}. Give {', or '.join(remedies)}"
     )
 
 
 class Problem:
+    """unexplained: the first case of each later chain that `possible_sources` has set aside."""
+
     def __init__(
         self,
         network: Network,
@@ -40,7 +46,9 @@ class Problem:
             model = model.replace(mu=None, delta=1 if model.mu else None)
         self.model, self.unknown_age = model, unknown_age
         self.kinds = model.kinds(network)
-        positive = (seen.state & S == 0) & (seen.state & (E | I | R | ONSET) > 0)
+        positive = (seen.state & S == 0) & (seen.state & (E | I | R) > 0)
+        self._exact = np.isin(seen.state, SENSORS)
+        positive |= self._exact & (seen.state != NEVER)
         if seen.likelihood is not None:
             positive |= (seen.likelihood[:, 1:] > seen.likelihood[:, :1]).any(axis=1)
         positive &= node >= 0
@@ -48,7 +56,9 @@ class Problem:
             reason = "nobody is observed infected, so there is no source to find"
             raise InputError("; ".join([reason, *unmatched_note(seen, node)]))
         self.infected = np.bincount(node[positive], minlength=network.nodes) > 0
-        clear = (seen.state == S) & (seen.time == seen.time.max()) & (node >= 0)
+        self.unexplained: list[Hashable] = []
+        last = seen.time[seen.time <= model.horizon].max(initial=0)
+        clear = (seen.state == S) & (seen.time == last) & (node >= 0)
         self.spared = (np.bincount(node[clear], minlength=network.nodes) > 0) & ~self.infected
 
     def _by_node(self, by_row: np.ndarray) -> np.ndarray:
@@ -89,39 +99,68 @@ class Problem:
 
     def possible_sources(self, single: bool) -> np.ndarray:
         """Nodes that fit their own tests and, if single, can reach all who must be infected."""
-        allowed = self.allowed
-        candidates = np.flatnonzero(allowed[:, self.start_times].any(axis=1))
-        if not single or self.model.outside:
+        for node in np.flatnonzero(~self.allowed.any(axis=1))[:1]:
+            raise no_source(
+                f"the observations of node {self.network.labels[node]!r} contradict each other or "
+                "the disease",
+                ["it other observations", f"{_WRONG_TESTS} (an onset never is)"],
+            )
+        if single:
+            self.set_later_chains_aside()
+        candidates = np.flatnonzero(self.allowed[:, self.start_times].any(axis=1))
+        if (not single or self.model.outside) and len(candidates):
             return candidates
-        contacts = Contacts.of(self.network, self.model.horizon)
-        blocks = np.split(candidates, range(BLOCK, len(candidates), BLOCK))
-        found = np.concatenate(
-            [block[self._reach_all(contacts, allowed, block)] for block in blocks]
-        )
-        if not len(found):
-            raise no_source("no node can reach everyone who was infected, in time")
-        return found
+        reach = Reach(self.network, self.model, self.allowed)
+        counts = reach.counts(candidates, self.start_times)
+        if not (complete := counts == len(reach.cases)).any():
+            raise self._unreachable(reach, candidates, counts)
+        return candidates[complete]
 
-    def _reach_all(
-        self, contacts: Contacts, allowed: np.ndarray, candidates: np.ndarray
-    ) -> np.ndarray:
-        model, count = self.model, len(candidates)
-        sender, receiver = np.r_[contacts.low, contacts.high], np.r_[contacts.high, contacts.low]
-        by_receiver = np.argsort(receiver, kind="stable")
-        sender, receiver = sender[by_receiver], receiver[by_receiver]
-        rates = contacts.tries if model.lam is None else contacts.rates(model.lam)
-        delays = 1 + np.flatnonzero(model.disease.courses(model.horizon).infectivity.any(axis=0))
-        open_at = (rates > 0)[contacts.rows.T.ravel()[by_receiver]]
-        own = np.zeros((contacts.nodes, -(-count // 8)), np.uint8)
-        own[candidates, np.arange(count) // 8] = 128 >> np.arange(count) % 8
-        infected: list[np.ndarray] = []  # for each time: whose epidemic can infect a node then
-        for t in range(model.horizon + 1):
-            now = own.copy() if t in self.start_times else np.zeros_like(own)
-            senders = [infected[t - delay] for delay in delays if delay <= t]
-            if senders and len(live := np.flatnonzero(open_at[:, t - 1] & allowed[receiver, t])):
-                infectious = np.bitwise_or.reduce(senders)
-                reached, firsts = np.unique(receiver[live], return_index=True)
-                now[reached] |= np.bitwise_or.reduceat(infectious[sender[live]], firsts)
-            infected.append(now * allowed[:, t, None])
-        ever = np.bitwise_or.reduce(infected)[~allowed[:, -1]]
-        return np.unpackbits(np.bitwise_and.reduce(ever, initial=255), count=count).astype(bool)
+    def set_later_chains_aside(self) -> None:
+        """Cases that no contacts link to the earliest tell nothing of its source."""
+        allowed, component = self.allowed, self.network.component
+        cases = np.flatnonzero(~allowed[:, -1])
+        latest = allowed.shape[1] - 1 - allowed[cases, ::-1].argmax(axis=1)
+        order = np.argsort(latest, kind="stable")
+        firsts = order[np.sort(np.unique(component[cases[order]], return_index=True)[1])]
+        if self.model.outside or len(firsts) < 2:
+            return
+        first, *later = cases[firsts].tolist()
+        if allowed[later, : latest[firsts[0]] + 1].any():  # another chain may be as old
+            return
+        aside = np.isin(component, component[later])
+        self.unexplained = [self.network.labels[node] for node in later]
+        self.notes.append(
+            f"no chain of contacts leads from the earliest case, {self.network.labels[first]!r}, "
+            f"to {some(self.unexplained)}, left unexplained; the ranking is for the earliest "
+            f"chain, without the {aside[cases].sum():,} cases of the others"
+        )
+        self.rows, self.infected = self.rows.where(~aside[self.rows.node]), self.infected & ~aside
+        for cached in ("likelihood", "if_immune", "allowed"):
+            delattr(self, cached)
+
+    def _unreachable(
+        self, reach: Reach, candidates: np.ndarray, counts: np.ndarray
+    ) -> ImpossibleError:
+        """Who is left unexplained, and only those remedies that would explain them."""
+        labels, remedies = self.network.labels, []
+        reason = "no node can have been infected at time 0"
+        if len(candidates):
+            best = candidates[counts.argmax()]
+            missed = reach.missed(np.array([best]), self.start_times)
+            reason = (
+                f"no node can reach everyone who was infected, in time; {labels[best]!r} reaches "
+                f"the most, and leaves {some(labels[node] for node in missed)} unexplained"
+            )
+            if self.unknown_age or not len(reach.missed(candidates, self.start_times)):
+                remedies.append(_SEVERAL)
+            if not self.unknown_age and self.allowed[missed, 1:-1].any(axis=1).all():
+                remedies.append(_OUTSIDE)
+        if not self.unknown_age:
+            anyone, any_time = np.flatnonzero(self.allowed[:, :-1].any(axis=1)), range(reach.times)
+            alone = (reach.counts(anyone, any_time) == len(reach.cases)).any()
+            if alone or not len(candidates):
+                remedy = "`unknown_age=True`" + ("" if alone else " with `gamma`")
+                remedy += " in place of `outside`" * bool(self.model.outside)
+                remedies.insert(0, f"{remedy} if the outbreak began after time 0")
+        return no_source(reason, remedies + [_WRONG_TESTS] * (not self._exact.any()))

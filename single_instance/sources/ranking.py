@@ -114,4 +114,5 @@ def find_source(
     scores = softmax(scores) if method.startswith("dmp") else scores
     labels = [problem.network.labels[node] for node in nodes[order]]
     scene = Scene(network, problem.infected, problem.spared)
-    return Ranking(method, labels, scores[order], scene, notes=tuple(problem.notes), **extras)
+    extras |= {"notes": tuple(problem.notes), "unexplained": problem.unexplained}
+    return Ranking(method, labels, scores[order], scene, **extras)

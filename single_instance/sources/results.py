@@ -31,6 +31,7 @@ class Ranking(NetworkReport):
     scores: [rank], the probability of being a source, or for "jordan" minus the eccentricity.
     infection_time: [rank], the posterior mean infection time; only under "bp" at unknown age.
     problem: the network, and who was seen infected.
+    unexplained: the first case of each later chain that no contacts link to the earliest one.
 
     >>> from single_instance import find_source
     >>> found = find_source([("a", "b")], [("a", 1, "I")], horizon=1, lam=0.5)
@@ -48,6 +49,7 @@ class Ranking(NetworkReport):
     sweeps: int = 0
     infection_time: np.ndarray | None = None
     notes: tuple[str, ...] = ()
+    unexplained: list[Hashable] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -55,6 +57,7 @@ class Ranking(NetworkReport):
             "ranking": list(map(str, self.ranking)),
             "scores": self.scores.tolist(),
             "infection_time": None if self.infection_time is None else self.infection_time.tolist(),
+            "unexplained": list(map(str, self.unexplained)),
             "excluded": self.problem.network.nodes - len(self.ranking),
             "notes": list(self.notes),
         }
@@ -85,6 +88,7 @@ class Ranking(NetworkReport):
             "seen_spared": Array(spared, ("node",)),
             "ranking": Array(np.array([index[label] for label in self.ranking]), ("rank",)),
             "scores": Array(self.scores, ("rank",)),
+            "unexplained": Array(np.array([index[x] for x in self.unexplained], int), ("chain",)),
         }
         if self.infection_time is not None:
             arrays["infection_time"] = Array(self.infection_time, ("rank",))
@@ -104,6 +108,7 @@ class Ranking(NetworkReport):
             header["sweeps"],
             data.get("infection_time"),
             tuple(header["notes"]),
+            [network.labels[node] for node in data["unexplained"].tolist()],
         )
 
 

@@ -62,7 +62,7 @@ def likelihood_surface(
             "the likelihood surface is over lam and mu, so it excludes `delta` and `period`"
         )
     network = as_network(contacts)
-    seen = as_observations(observations, network.clock)
+    seen = as_observations(observations, network=network)
     lams, mus = np.sort(parse_values("lam", lam)), np.sort(parse_values("mu", mu))
     if min(len(lams), len(mus)) < 2:
         raise InputError("a likelihood surface needs at least two values of lam and of mu")
@@ -87,8 +87,9 @@ def likelihood_surface(
             "at every point of the grid, there is no possible source or BP does not converge"
         )
     surface = Surface(lams, mus, masked(values, usable), converged == 0)
-    left_out = Problem(network, seen, models[0], unknown_age).notes
-    return dataclasses.replace(surface, notes=(*_doubts(surface), *left_out))
+    problem = Problem(network, seen, models[0], unknown_age)
+    problem.set_later_chains_aside()
+    return dataclasses.replace(surface, notes=(*_doubts(surface), *problem.notes))
 
 
 def _doubts(surface: Surface) -> list[str]:
