@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,17 +11,14 @@ from cavity.errors import InputError
 from single_instance.files import read_network, read_observations
 from single_instance.files.contacts import Contacts, build_network, from_graph, from_records
 from single_instance.files.ends import CONTACTS
+from single_instance.files.frames import adjacency_in, frame_records
 from single_instance.files.matrices import (
-    Matrix,
-    could_be_adjacency,
-    labelled_matrix,
-    matrix_of_rows,
     weight_records,
 )
 from single_instance.files.names import OBSERVATIONS
 from single_instance.files.observed import build_observations
 from single_instance.files.records import Records, Source, excerpt
-from single_instance.files.schema import UNNAMED, Naming, Schema
+from single_instance.files.schema import Naming
 from single_instance.files.timing import Timing
 from single_instance.network import Clock, Network
 from single_instance.observations import Observations
@@ -101,7 +98,7 @@ def as_observations(
     source = Source("observations", is_file=False)
     if _is(observations, "pandas", "DataFrame"):
         schema = OBSERVATIONS.suited_to(list(observations.columns))
-        return build_observations(_frame(observations, schema, source), network, timing)
+        return build_observations(frame_records(observations, schema, source), network, timing)
     rows = [] if observations is None else _listed(observations, source)
     return build_observations(_columns(rows, _OBSERVATION, 3, source), network, timing)
 
@@ -123,71 +120,15 @@ def _graph(
     return from_graph(list(index), placed, source, naming, directed)
 
 
-def _cells(frame: Any) -> list[list[Any]]:
-    """A data frame's rows, with None for every kind of missing value."""
-    return frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-
-
-def _frame(frame: Any, schema: Schema, source: Source, naming: Naming = UNNAMED) -> Records:
-    header = list(frame.columns)
-    if max(naming.by_place.values(), default=-1) >= len(header):
-        raise source.error(f"`columns` names more than the {len(header)} columns that there are")
-    positions = naming.by_place or schema.positions(
-        header, source, None, _cells(frame.head(200)), naming
-    )
-    cells: dict[str, Sequence[Any]] = {}
-    for role, k in positions.items():
-        column = frame.iloc[:, k]
-        cells[role] = column.astype(object).where(column.notna(), None).tolist()
-    names = {role: header[k] for role, k in positions.items()}
-    return Records(source, cells, range(len(frame)), header, names)
-
-
 def _frame_of_contacts(
     frame: Any, source: Source, naming: Naming, directed: bool | None
 ) -> Contacts:
-    if (matrix := None if "i" in naming.by_name else _adjacency(frame, source, naming)) is None:
-        return from_records(_frame(frame, CONTACTS, source, naming))
+    if (matrix := None if "i" in naming.by_name else adjacency_in(frame, source, naming)) is None:
+        return from_records(frame_records(frame, CONTACTS, source, naming))
     whole = not any(dtype.kind == "f" for dtype in frame.dtypes)
     found = _matrix(matrix.entries.astype(int if whole else float), source, naming, directed)
     found.labels = matrix.labels or found.labels
     return found
-
-
-def _adjacency(frame: Any, source: Source, naming: Naming) -> Matrix | None:
-    """The matrix, if the frame's columns are named like its rows, or if it can be nothing else."""
-    header, size = list(frame.columns), len(frame)
-    if len(header) - size not in (0, 1) or size < 2:
-        return None
-    numbered = header == list(range(size))
-    if header == list(frame.index) and (size > len(_CONTACT) or not numbered):
-        entries = frame.fillna(0).to_numpy()
-        if entries.dtype.kind in "biuf":
-            return Matrix(header, entries)
-    rows = _cells(frame)
-    if not all(isinstance(x, Hashable) for row in rows for x in row):
-        return None
-    if len(header) > size:
-        return labelled_matrix(header, rows)
-    if numbered and size <= len(_CONTACT) and naming.by_place:
-        return None
-    beside = [[label, *row] for label, row in zip(frame.index, rows, strict=True)]
-    if found := labelled_matrix(header, beside):
-        if numbered:
-            source.note(
-                "the data frame was read as an adjacency matrix; if it holds rows of contacts, "
-                "name its columns i, j and so on"
-            )
-        return found
-    if not CONTACTS.announces(list(map(str, header))):
-        return None if naming.by_place else matrix_of_rows([header, *rows])
-    square = _square(rows)
-    if square is not None and size > 2 and could_be_adjacency(square):
-        source.note(
-            "the data frame was read as rows of contacts; if it is an adjacency matrix, give its "
-            "index the same labels as its columns"
-        )
-    return None
 
 
 def _listed(rows: Any, source: Source) -> list[Sequence[Any]]:
