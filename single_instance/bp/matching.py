@@ -140,7 +140,7 @@ def _sensed(node: np.ndarray, time: np.ndarray, state: np.ndarray, model: Model)
 def _ending_notes(seen: Observations, model: Model) -> list[str]:
     ended = seen.state == ENDED
     late = int(np.sum(ended & (seen.time > model.horizon)))
-    notes = [f"{late:,} recoveries or deaths lie past the horizon, and play no part"] * (late > 0)
+    notes = [f"recoveries and deaths past the horizon play no part ({late:,})"] * (late > 0)
     if ended.sum() > late and not model.disease.recovers:
         notes.append(
             "nobody recovers in this model, so a recovery or death shows only that the node was "
@@ -226,6 +226,7 @@ def match_outbreak(
             (seen.state == R) & (seen.time == 0) & (node >= 0),
             model,
             "recovered at time 0, before anyone can recover; if it was immune from the start, "
-            "give `immune` as a probability, or for single nodes",
+            "give `immune` as a probability, or as a table node,immune with 1 for such nodes (in "
+            "Python, a mapping)",
         )
     return Matched(seen, node, readings, [*notes, *unused_accuracy_note(seen, readings)])
