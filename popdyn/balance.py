@@ -8,7 +8,9 @@ from cavity.model.prior import Arrivals, longer_than
 
 RIDGE = 1e-3  # on the curvature: hypotheses that are never confused do not steer each other
 LONGEST_STEP, SETTLED, MOST_STEPS = 1.0, 0.4, 6
-HOLDS = ((0.35, 1.5), (0.55, 0.7))  # the strength, and T+2 times the rate of following
+# The strength, and T+2 times the rate of following. The second row is for fast oscillations, which
+# outgrow a weak correction, and the third for slow ones, which the target would follow.
+HOLDS = ((0.35, 1.5), (0.75, 2.0), (0.45, 0.7))
 
 # From the odds of the 2T+4 hypotheses: the posterior mass of each, and the curvature.
 Weigh = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -47,8 +49,13 @@ class Balance:
         """The share of its gap that the target closes in one sweep."""
         return 0.0 if self._exact else HOLDS[self.hold][1] / max(self._receiver.shape[1], 8)
 
+    @property
+    def pace(self) -> float:
+        """How fast the population forgets its past. Only what is left uncorrected moves it."""
+        return self.following * (1 - self.strength) / (1 - HOLDS[0][0])
+
     def tighten(self) -> bool:
-        """Hold more firmly and follow more slowly, if that is possible."""
+        """Try the next row of HOLDS, if there is one."""
         possible = not self._exact and self.hold + 1 < len(HOLDS)
         self.hold += possible
         return possible

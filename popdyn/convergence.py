@@ -23,6 +23,7 @@ SHORTEST_WINDOW = MIN_MODES * SWEEPS_PER_MODE
 RELATIVE = 15  # the relative precision, in units of the absolute one: 3% by default
 # An MMSE below this share of the prior's counts as that share: at its largest, and at any time.
 NEARLY_PERFECT, SMALL = 1e-3, 0.05
+BURST = 100
 FEWEST_SOURCES = 10  # expected in a plain population
 FINAL = (Status.CONVERGED, Status.UNIDENTIFIABLE, Status.LOCAL_OPTIMUM)  # no sweep changes these
 
@@ -54,6 +55,12 @@ def _swing(series: np.ndarray, limit: float) -> tuple[float, int] | None:
     return float(amplitude), round(len(column) / (1 + np.argmax(power)))
 
 
+def _bursts(beliefs: np.ndarray) -> str:
+    """A hold that is barely firm enough lets noise set off single, large swings."""
+    height = np.max(beliefs.max(axis=0) / (np.median(beliefs, axis=0) + 1e-40))
+    return f"infected_inferred bursts to {height:.2g} times its median" if height > BURST else ""
+
+
 class Judge:
     """The tests that a run must pass to be called converged (docs/method.md, "Statuses")."""
 
@@ -81,6 +88,8 @@ class Judge:
         if note := self._too_few_sources(size):
             return Verdict(Status.UNDERSAMPLED, burn_in, note)
         if note := self._oscillation(window[:, slot.BELIEF, :-1], size):
+            return Verdict(Status.OSCILLATING, burn_in, note)
+        if following and (note := _bursts(window[:, slot.BELIEF, :-1])):
             return Verdict(Status.OSCILLATING, burn_in, note)
         if transient > 0.4 * len(calm):
             return Verdict(Status.OUT_OF_SWEEPS, burn_in, "the estimates are still drifting")

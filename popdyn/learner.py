@@ -186,5 +186,5 @@ class Learner:
         return (
             f"learning settled at {names[index]} = {self._reported(best)[index]}, but the "
             f"likelihood is highest at the planted {values[index]:g}; start nearer to that with "
-            "`assume`"
+            "`assume`, or if it was near already, use a larger `population`"
         )

@@ -100,7 +100,7 @@ class PooledPopulation(Population):
 
     @property
     def following(self) -> float:
-        return self.balance.following if self.balance else 0.0
+        return self.balance.pace if self.balance else 0.0
 
     @property
     def oversampling(self) -> float:

@@ -84,9 +84,7 @@ def wait_for_a_point(path, process):
 
 @pytest.mark.parametrize(("sent", "status"), [(signal.SIGKILL, -9), (signal.SIGTERM, 130)])
 def test_a_killed_scan_resumes_to_the_identical_result(shell, sent, status):
-    line = (
-        "scan --vary gamma=0.1:0.5:4 --vary lam=0.1:0.5:4 --population 2000 --sweeps 100 --seed 1"
-    )
+    line = "scan --vary gamma=0.1:0.5:4 --vary lam=0.1:0.5:4 --population 1000 --sweeps 40 --seed 1"
     with subprocess.Popen([*COMMAND, *line.split(), "--out", "cut.h5"]) as process:
         wait_for_a_point("cut.h5", process)
         process.send_signal(sent)
