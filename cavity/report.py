@@ -1,13 +1,13 @@
 """What every result offers, whichever function made it."""
 
 import html
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from cavity.errors import InputError
 from cavity.status import Status, labelled, overall
 from cavity.stored import storage
 from cavity.stored.files import FIGURES, write_file
@@ -88,7 +88,7 @@ class Report:
         """
         ending = Path(path).suffix.lower()
         if ending in (*FIGURES, ".json"):
-            raise InputError(f"{path} would hold HDF5; name it .h5, or .csv for a table")
+            warnings.warn(f"{path} will hold HDF5; name it .h5, or .csv for a table", stacklevel=2)
         if ending == ".csv":
             write_file(path, self.flat_table().to_csv().encode("utf-8"), force)
         else:

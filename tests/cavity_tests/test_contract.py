@@ -148,7 +148,7 @@ def test_what_is_no_result_is_refused(tmp_path):
         cavity.load(path)
     with pytest.raises(InputError, match="only a result"):
         cavity.plot(EXPERIMENT)
-    with pytest.raises(InputError, match="would hold HDF5"):
+    with pytest.warns(UserWarning, match="will hold HDF5"):
         made("result").save(tmp_path / "result.png")
 
 
