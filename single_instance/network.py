@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -11,6 +11,8 @@ import numpy as np
 from cavity.errors import InputError
 from cavity.model.degrees import DegreeLaw
 from single_instance.labels import Numbered, spelling
+
+_COLUMNS = ("i", "j", "step", "lam", "exposure", "layer")
 
 
 class _Bins(NamedTuple):
@@ -64,7 +66,7 @@ class Network:
     labels: [node]. The user's name for each node.
     i, j: [contact]. The two nodes, as positions in `labels`. Self-loops are dropped.
     step: [contact]. When it takes place. None means that all are there at every step; a pair
-        listed twice is then one edge. Rows of one pair and step combine as 1 − Π(1−λ).
+        listed twice in a layer is then one edge. Rows of one pair and step combine as 1 − Π(1−λ).
     lam: [contact]. Its transmission probability. None leaves that to the model.
     directed: whether i can infect j only.
     clock: how times or dates were binned into steps, if they were.
@@ -72,6 +74,8 @@ class Network:
     notes: what the user should know about that reading.
     exposure: [contact]. How many contacts it counts for: it transmits with probability
         1 − (1−λ)^exposure. Where `lam` is given too, it is folded into that.
+    layers: the names of the settings in which people meet, such as ("home", "work"), if any.
+    layer: [contact]. Its position in `layers`. A pair that meets in two layers has both chances.
 
     >>> chain = Network(["ann", "bob", "cy"], i=[0, 1], j=[1, 2], step=[0, 3])
     >>> chain
@@ -90,6 +94,8 @@ class Network:
     reading: dict[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     exposure: np.ndarray | None = None
+    layers: tuple[str, ...] = ()
+    layer: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         if not self.nodes:
@@ -108,6 +114,9 @@ class Network:
             columns["exposure"] = _numbers("exposure", self.exposure, float)
             if not np.all((columns["exposure"] >= 0) & (columns["exposure"] < np.inf)):
                 raise InputError("the exposure of every contact must be a number from 0 on")
+        self.__dict__["layers"] = tuple(map(str, self.layers))
+        if self.layer is not None or self.layers:
+            columns["layer"] = self._checked_layer()
         if any(column.shape != (len(self.i),) for column in columns.values()):
             raise InputError("the columns of the contacts differ in length")
         if any(np.any((columns[end] < 0) | (columns[end] >= self.nodes)) for end in "ij"):
@@ -117,6 +126,16 @@ class Network:
             self.__dict__["exposure"] = None
         kept = columns["i"] != columns["j"]
         self.__dict__.update({name: column[kept] for name, column in columns.items()})
+
+    def _checked_layer(self) -> np.ndarray:
+        if self.layer is None or not self.layers:
+            raise InputError("a Network needs both `layers`, the names, and each contact's `layer`")
+        if len(set(self.layers)) < len(self.layers):
+            raise InputError("two layers have the same name")
+        layer = _numbers("layer", self.layer, np.int64)
+        if np.any((layer < 0) | (layer >= len(self.layers))):
+            raise InputError("the layer of every contact must be a position in `layers`")
+        return layer
 
     @property
     def nodes(self) -> int:
@@ -141,7 +160,7 @@ class Network:
         return np.bincount(np.concatenate(self.edges[:2]), minlength=self.nodes)
 
     def aggregated(self) -> "Network":
-        """The same pairs, without times, directions, lambdas or exposures.
+        """The same pairs, without times, directions, lambdas, exposures or layers.
 
         >>> Network("ab", [0, 1], [1, 0], step=[0, 4]).aggregated()
         <Network: 2 nodes, 1 pairs, static>
@@ -170,12 +189,16 @@ class Network:
         >>> chain.with_contacts(chain.step < 2)
         <Network: 3 nodes, 1 pairs, timed>
         """
-        step, lam, exposure = (
-            None if column is None else column[chosen]
-            for column in (self.step, self.lam, self.exposure)
-        )
-        i, j = self.i[chosen], self.j[chosen]
-        return Network(self.labels, i, j, step, lam, self.directed, self.clock, exposure=exposure)
+        columns = {name: column[chosen] for name, column in self.columns().items()}
+        return replace(self, reading={}, notes=(), **columns)
+
+    def columns(self) -> dict[str, Any]:
+        """Those of i, j, step, lam, exposure and layer that the contacts have, each [contact].
+
+        >>> list(Network("ab", [0], [1], step=[3]).columns())
+        ['i', 'j', 'step']
+        """
+        return {name: column for name in _COLUMNS if (column := getattr(self, name)) is not None}
 
     def degree_law(self) -> DegreeLaw:
         """The degrees with times and directions dropped, for `Experiment(graph=…)`.
@@ -234,5 +257,6 @@ class Network:
 
     def __repr__(self) -> str:
         kind = ("directed " if self.directed else "") + ("static" if self.step is None else "timed")
+        kind += f", {len(self.layers)} layer{'s' * (len(self.layers) > 1)}" * bool(self.layers)
         summary = f"<Network: {self.nodes} nodes, {self.pairs} pairs, {kind}>"
         return "\n".join([summary, *(f"Note: {note}" for note in self.notes)])

@@ -1,7 +1,7 @@
 """What the results on one network share: drawing, and storing their labels and contacts."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -35,19 +35,19 @@ def network_arrays(network: Network, prefix: str = "") -> dict[str, Array]:
     """The prefix tells a second network from the first."""
     arrays = label_arrays(network.labels, f"{prefix}node")
     arrays[f"{prefix}contacts/directed"] = Array(np.array(network.directed), ())
-    for name in ("i", "j", "step", "lam", "exposure"):
-        if (column := getattr(network, name)) is not None:
-            arrays[f"{prefix}contacts/{name}"] = Array(column, (f"{prefix}contact",))
+    for name, column in network.columns().items():
+        arrays[f"{prefix}contacts/{name}"] = Array(column, (f"{prefix}contact",))
+    if network.layers:
+        arrays |= label_arrays(network.layers, f"{prefix}layer")
     return arrays
 
 
 def stored_network(arrays: Mapping[str, Array], prefix: str = "") -> Network:
-    columns = stored_group(arrays, f"{prefix}contacts")
-    i, j, step, lam = columns["i"], columns["j"], columns.get("step"), columns.get("lam")
-    labels = stored_labels(arrays, f"{prefix}node")
-    return Network(
-        labels, i, j, step, lam, bool(columns["directed"]), exposure=columns.get("exposure")
-    )
+    fields: dict[str, Any] = stored_group(arrays, f"{prefix}contacts")
+    fields["directed"] = bool(fields["directed"])
+    if "layer" in fields:
+        fields["layers"] = stored_labels(arrays, f"{prefix}layer")
+    return Network(stored_labels(arrays, f"{prefix}node"), **fields)
 
 
 def stored_group(arrays: Mapping[str, Array], group: str) -> dict[str, np.ndarray]:

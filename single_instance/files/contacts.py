@@ -10,6 +10,7 @@ import numpy as np
 from cavity.resources import require_memory
 from single_instance.files.dates import is_date
 from single_instance.files.ends import CONTACTS, WEIGHTS, is_a
+from single_instance.files.layers import layers_in
 from single_instance.files.numbers import is_unknown, numbers
 from single_instance.files.records import ABSENT, Records, Source, excerpt
 from single_instance.files.schema import Naming, plain, report_ignored
@@ -22,7 +23,7 @@ _NO_INFECTOR = ("index", "index case", "imported", "import", "external", "primar
 
 @dataclass
 class Contacts:
-    """Numbered ends, beside the records that hold any times, lambdas and exposures.
+    """Numbered ends, beside the records that hold any times, lambdas, exposures and layers.
 
     directed: what the format declares, if it does.
     """
@@ -107,7 +108,7 @@ def edge_records(
     source: Source,
     naming: Naming,
 ) -> Records:
-    """The times, lambdas and exposures among the attributes of a graph's edges.
+    """The times, lambdas, exposures and layers among the attributes of a graph's edges.
 
     column: from an attribute's name to its value on every edge.
     """
@@ -174,6 +175,7 @@ def build_network(
         source.note("the file has directions, which were dropped; `directed=True` keeps them")
     note_doubtful(contacts.labels, source)
     strengths = _strengths(records)
+    layers, layer = layers_in(records)
     rows, steps, clock = np.flatnonzero(i != j), None, None
     source.facts.update(rows=len(i), self_loops_dropped=len(i) - len(rows))
     if "t" in records.cells:
@@ -195,7 +197,7 @@ def build_network(
         raise source.error(f"{option} has no effect, because the contacts have no times")
     else:
         for name, values in strengths.items():
-            _check_repeats(contacts, name, values, directed)
+            _check_repeats(contacts, name, values, directed, layer)
     lam, exposure = (strengths[x][rows] if x in strengths else None for x in ("lambda", "exposure"))
     notes = tuple(source.notes)
     return Network(
@@ -209,6 +211,8 @@ def build_network(
         source.facts,
         notes,
         exposure,
+        layers,
+        None if layer is None else layer[rows],
     )
 
 
@@ -244,13 +248,16 @@ def _mirrored(i: np.ndarray, j: np.ndarray, steps: np.ndarray, nodes: int) -> bo
     return bool((forth[one] == back[other]).all())
 
 
-def _check_repeats(contacts: Contacts, name: str, values: np.ndarray, directed: bool) -> None:
-    """An untimed pair is one edge, so it can have only one lambda or exposure."""
+def _check_repeats(
+    contacts: Contacts, name: str, values: np.ndarray, directed: bool, layer: np.ndarray | None
+) -> None:
+    """An untimed pair is one edge of its layer, so it can have only one lambda or exposure."""
     i, j, records = contacts.i, contacts.j, contacts.records
     low, high = (i, j) if directed else (np.minimum(i, j), np.maximum(i, j))
-    _, first, pair = np.unique(
-        low * len(contacts.labels) + high, return_index=True, return_inverse=True
-    )
+    keys = low * len(contacts.labels) + high
+    if layer is not None:
+        keys = keys * (layer.max() + 1) + layer
+    _, first, pair = np.unique(keys, return_index=True, return_inverse=True)
     differs = (values != values[first[pair]]) & (i != j)
     if differs.any():
         row = int(differs.argmax())

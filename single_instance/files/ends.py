@@ -61,6 +61,7 @@ _AMOUNTS = (
     *WEIGHTS, "beta", "strength", "exposure", "duration", "seconds", "minutes", "hours", "count",
     "contacts", "ncontacts",
 )  # fmt: skip
+_SETTINGS = ("setting", "context", "type", "contacttype", "relation", "relationship", "place")
 
 
 def is_a(kind: str, name: Any) -> bool:
@@ -232,7 +233,10 @@ def _hints(
                     as_lambda = naming.advice(source, **{"lambda": name})
                     hint += f"; if it is the probability of transmitting, pass {as_lambda}"
             hints["weight"] = hint
-    return [hints[key] for key in ("t", "weight") if key in hints]
+        elif plain(name) in _SETTINGS and "layer" not in {*found, *hints}:
+            as_layer = naming.advice(source, layer=name)
+            hints["layer"] = f"for a lambda for each {str(name).strip()}, pass {as_layer}"
+    return [hints[key] for key in ("t", "weight", "layer") if key in hints]
 
 
 CONTACTS = _Contacts(
@@ -247,6 +251,8 @@ CONTACTS = _Contacts(
         # Under their own names these two often hold something else, so only `columns` gives them.
         "exposure": ("exposureweight",),
         "until": (),
+        "layer": ("layer layername layerid",),
     },
     required=("i", "j"),
+    sparse=("layer",),
 )

@@ -50,11 +50,12 @@ def read_network(
     directed: bool = False,
     encoding: str | None = None,
 ) -> Network:
-    """Read a table of contacts `i,j[,t][,lambda]` or a graph file. Labels are text.
+    """Read a table of contacts `i,j[,t][,lambda][,layer]` or a graph file. Labels are text.
 
     path: a file as docs/files.md describes. FILE#PART names a sheet, or a file in a zip archive.
     columns: the roles of a table's columns. By place, as "t,i,j", where _ skips one; or by name, as
-        "i=case,j=contact" or "exposure=weight". The roles are i, j, t, until, lambda and exposure.
+        "i=case,j=contact" or "exposure=weight". The roles are i, j, t, until, lambda, exposure
+        and layer.
     step: the length of a step, in the file's unit or as "1d", "6h", "20min", "30s".
     start: when step 0 begins. By default at the earliest contact, or for dates in steps of whole
         days, at the midnight before it.
