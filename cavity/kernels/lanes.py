@@ -11,9 +11,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from cavity.kernels.numba_internals import array_data, cast_value, make_struct
 from cavity.kernels.vectors import CHUNK
 
 Lanes = Any
@@ -58,13 +58,13 @@ def _slide(builder: Any, chunk: ir.Value, by: int, fill: float) -> ir.Value:
 def _split(context: Any, builder: Any, value: ir.Value, given: Any, kind: LanesType) -> Chunks:
     if isinstance(given, LanesType):
         return [builder.extract_value(value, i) for i in range(len(kind.sizes))]
-    number = context.cast(builder, value, given, types.float64)
+    number = cast_value(context, builder, value, given, types.float64)
     one = builder.insert_element(ir.VectorType(_DOUBLE, 1)(None), number, _I32(0))
     return [_shuffle(builder, one, one, [0] * size) for size in kind.sizes]
 
 
 def _join(builder: Any, chunks: Chunks) -> ir.Value:
-    return cgutils.make_anonymous_struct(builder, chunks)
+    return make_struct(builder, chunks)
 
 
 def _emit(build: Callable[..., Any], *given: Any, returns: Any = None) -> tuple[Any, Any]:
@@ -107,8 +107,8 @@ _define_operator((operator.truediv,), "fdiv")
 
 def _addresses(context: Any, builder: Any, signature: Any, values: Any) -> Chunks:
     kind = _kind_in(signature.args[0])
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    index = context.cast(builder, values[1], signature.args[1], types.int64)
+    data = array_data(context, builder, signature.args[0], values[0])
+    index = cast_value(context, builder, values[1], signature.args[1], types.int64)
     first = builder.bitcast(builder.gep(data, [index]), _DOUBLE.as_pointer())
     return [
         builder.bitcast(

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from cavity.kernels.jit import inlined
+from cavity.kernels.numba_internals import array_data, declare_function
 
 CACHE_LINE = 64
 
@@ -33,7 +33,7 @@ def claim(typing: Any, counter: Any, amount: Any) -> Any:
     """Atomically add to counter[0], and return what it held before."""
 
     def codegen(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
-        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        data = array_data(context, builder, signature.args[0], values[0])
         return builder.atomic_rmw("add", data, values[1], "monotonic")
 
     return types.int64(counter, types.int64), codegen
@@ -43,8 +43,8 @@ def _prefetch(array: Any, for_writing: bool) -> Any:
     def codegen(context: Any, builder: Any, signature: Any, values: Any) -> None:
         pointer, i32 = ir.IntType(8).as_pointer(), ir.IntType(32)
         shape = ir.FunctionType(ir.VoidType(), [pointer, i32, i32, i32])
-        hint = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
-        data = context.make_array(array)(context, builder, values[0]).data
+        hint = declare_function(builder.module, shape, "llvm.prefetch.p0")
+        data = array_data(context, builder, array, values[0])
         address = builder.gep(builder.bitcast(builder.gep(data, [values[1]]), pointer), [values[2]])
         builder.call(hint, [address, i32(int(for_writing)), i32(3), i32(1)])
 
