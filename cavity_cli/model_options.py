@@ -41,7 +41,11 @@ PROTOCOL = {
 # On one network:
 SPREADING = {
     "gamma": (float, "Probability of being a source."),
-    "lam": (float, "Probability of transmitting in one contact, unless CONTACTS has its own."),
+    "lam": (
+        str,
+        "Probability of transmitting in one contact, unless CONTACTS has its own. For one layer, "
+        "as home=0.4; repeatable.",
+    ),
     **DISEASE,
     "mu": (str, "SIR: probability of recovering in one step, or a table node,mu.  [default: SI]"),
     "immune": (str, "Probability of being immune from the start, or a table node,immune."),

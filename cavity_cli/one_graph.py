@@ -1,5 +1,6 @@
 """Commands that infer and forecast on one network, and the options of its model."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from cavity.stored.files import check_writable, write_file
 from cavity_cli import options as shared
 from cavity_cli.model_options import OBSERVING, SPREADING
 from cavity_cli.output import show, warn
-from cavity_cli.reading import load_network, load_outbreak, reading_options
+from cavity_cli.reading import group_options, load_contacts, load_outbreak, reading_options
 
 ITERATION = {
     "tolerance": (float, "Stop when no message or belief changes by more.  [default: 1e-9]"),
@@ -20,13 +21,41 @@ ITERATION = {
 }
 STARTING_VALUES = {"gamma": 0.1, "lam": 0.3, "sensitivity": 0.8, "specificity": 0.9}
 
-contacts_argument = click.argument("contacts", type=shared.PATH)
+contacts_argument = click.argument("contacts", type=shared.PATH, nargs=-1, metavar="[CONTACTS]")
 observations_argument = click.argument("observations", type=shared.PATH)
 horizon = click.option("--horizon", type=int, required=True, help="The last time, T.")
 table_outputs = shared.stack(
     click.option("--out", type=shared.PATH, multiple=True, help="A .csv or .h5 file; repeatable."),
     shared.force,
 )
+
+
+def spreading(*left_out: str) -> shared.Decorator:
+    lam = click.option("--lam", multiple=True, metavar="[LAYER=]FLOAT", help=SPREADING["lam"][1])
+    names = (name for name in SPREADING if name not in left_out)
+    return shared.stack(*(lam if x == "lam" else shared.from_table(SPREADING, x) for x in names))
+
+
+def lam_of(texts: Sequence[str], layers: Sequence[str]) -> float | dict[str, float]:
+    """The values of --lam. One without a layer is that of all the layers that are not named."""
+    values: dict[str | None, float] = {}
+    for text in texts:
+        for part in text.split(",") if text.count("=") > 1 else [text]:
+            name, equals, value = map(str.strip, part.rpartition("="))
+            if equals and name in values:
+                raise InputError(f"--lam names the layer {name!r} twice")
+            try:
+                values[name if equals else None] = float(value)
+            except ValueError:
+                raise InputError(
+                    f"--lam {text} is neither a number nor LAYER=NUMBER, as in home=0.4"
+                ) from None
+    named = {name: value for name, value in values.items() if name is not None}
+    if not named:
+        return values[None]
+    if None in values and layers and set(layers) <= set(named):
+        raise InputError(f"--lam {values[None]:g} has no effect: every layer has its own")
+    return dict.fromkeys(layers, values[None]) | named if None in values else named
 
 
 def node_values(path: Any, name: str, options: dict[str, Any]) -> dict[str, float | None]:
@@ -38,8 +67,12 @@ def node_values(path: Any, name: str, options: dict[str, Any]) -> dict[str, floa
     return values
 
 
-def model_fields(options: dict[str, Any], *more: str) -> dict[str, Any]:
+def model_fields(options: dict[str, Any], *more: str, network: Any = None) -> dict[str, Any]:
+    from single_instance.layers import open_layers
+
     fields = shared.given(options, ("horizon", *SPREADING, *more))
+    if "lam" in fields:
+        fields["lam"] = lam_of(fields["lam"], open_layers(network) if network else ())
     for name in [name for name in ("mu", "immune") if name in fields]:
         try:
             fields[name] = float(fields[name])
@@ -50,6 +83,26 @@ def model_fields(options: dict[str, Any], *more: str) -> dict[str, Any]:
                 ) from None
             fields[name] = node_values(fields[name], name, options)
     return fields
+
+
+def _add_starting_values(fields: dict[str, Any], network: Any) -> None:
+    """For what is learned and was not given. Several layers then each learn their own λ."""
+    from single_instance.layers import needs_lam, open_layers, require_layer
+
+    asked, layers = (
+        [name.strip() for name in fields.get("learn", "").split(",")],
+        open_layers(network),
+    )
+    named = [name.removeprefix("lam.") for name in asked if name.startswith("lam.")]
+    for name in named:
+        require_layer(network, name, "`learn`")
+    by_layer = named or ("lam" in asked and (len(layers) > 1 or "lam" in fields))
+    if by_layer and isinstance(lam := fields.get("lam", {}), dict):
+        fields["lam"] = dict.fromkeys(layers if "lam" in asked else named, STARTING_VALUES["lam"])
+        fields["lam"] |= lam
+    for name, value in STARTING_VALUES.items():
+        if name in map(canonical, asked) and (name != "lam" or needs_lam(network)):
+            fields.setdefault(name, value)
 
 
 def check_outputs(paths: tuple[Path, ...]) -> None:
@@ -64,27 +117,30 @@ def check_outputs(paths: tuple[Path, ...]) -> None:
 @contacts_argument
 @observations_argument
 @horizon
-@shared.from_table(SPREADING)
+@spreading()
 @shared.from_table(OBSERVING)
 @click.option(
     "--learn",
     help="Learn these, from the given values: gamma, lam, mu, immune, outside, false-rate, "
-    "sensitivity, specificity, symptomatic, share, and the mean of latency or period.",
+    "sensitivity, specificity, symptomatic, share, and the mean of latency or period. lam.home is "
+    "that of one layer; lam is each layer's, unless --lam gives them one value.",
 )
 @click.option("--init", type=click.Choice(["prior", "planted"]), help="[default: prior]")
 @click.option(
     "--truth", type=shared.PATH, help="A table node,infection_time. It implies the planted start."
 )
 @shared.from_table(ITERATION)
+@group_options
 @reading_options
 @table_outputs
 @click.option("--transmissions", type=shared.PATH, help="Write who probably infected whom, as CSV.")
 @shared.stack(shared.threads, shared.progress, shared.as_json)
-def infer(contacts: Path, observations: Path, **options: Any) -> None:
+def infer(contacts: tuple[Path, ...], observations: Path, **options: Any) -> None:
     """Infer who was infected when, by belief propagation.
 
-    CONTACTS is a graph file or a table i,j[,t][,lambda]. OBSERVATIONS is a table node,time,state,
-    or a line list with an id and a date of onset for each case.
+    CONTACTS is a graph file or a table i,j[,t][,lambda][,layer]; groups can take its place.
+    OBSERVATIONS is a table node,time,state, or a line list with an id and a date of onset for each
+    case.
 
     \b
     Example:
@@ -97,12 +153,10 @@ def infer(contacts: Path, observations: Path, **options: Any) -> None:
     check_outputs(options["out"])
     if options["transmissions"]:
         check_writable(options["transmissions"])
-    fields = model_fields(options, *OBSERVING, *ITERATION, "learn", "threads", "progress")
     network, seen = load_outbreak(contacts, observations, options)
-    learned = set(map(canonical, fields.get("learn", "").split(",")))
-    for name, value in STARTING_VALUES.items():
-        if name in learned and (name != "lam" or network.lam is None):
-            fields.setdefault(name, value)
+    more = (*OBSERVING, *ITERATION, "learn", "threads", "progress")
+    fields = model_fields(options, *more, network=network)
+    _add_starting_values(fields, network)
     if "gamma" not in fields:
         raise InputError("--gamma is required; for a single source, use `cavity source`")
     if options["truth"]:
@@ -118,14 +172,15 @@ def infer(contacts: Path, observations: Path, **options: Any) -> None:
 
 
 @click.command()
-@contacts_argument
+@click.argument("contacts", type=shared.PATH, required=False)
 @horizon
-@shared.from_table(SPREADING)
+@spreading()
 @click.option("--source", multiple=True, help="A source's label; repeatable. Or give --gamma.")
+@group_options
 @reading_options
 @table_outputs
 @shared.as_json
-def forecast(contacts: Path, **options: Any) -> None:
+def forecast(contacts: Path | None, **options: Any) -> None:
     """Forecast every node's state, by dynamic message passing.
 
     \b
@@ -135,8 +190,9 @@ def forecast(contacts: Path, **options: Any) -> None:
     import single_instance
 
     check_outputs(options["out"])
-    network, sources = load_network(contacts, options), options["source"] or None
-    found = single_instance.forecast(network, sources=sources, **model_fields(options))
+    network, sources = load_contacts(contacts, options), options["source"] or None
+    fields = model_fields(options, network=network)
+    found = single_instance.forecast(network, sources=sources, **fields)
     for path in options["out"]:
         found.save(path, options["force"])
     show(found, options["as_json"])

@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
+import numpy as np
 
+from cavity.errors import InputError
 from cavity.tables import Table
 from cavity_cli import options as shared
 from cavity_cli import output
@@ -39,6 +41,22 @@ reading_options = shared.stack(
 )
 
 
+group_options = shared.stack(
+    click.option(
+        "--groups",
+        type=shared.PATH,
+        help="A table node,group[,layer]. The members of a group all meet at every step.",
+    ),
+    click.option(
+        "--group",
+        multiple=True,
+        metavar="COLUMN",
+        help="A column that holds groups, and names their layer; repeatable. It is in --groups, or "
+        "else in the observations.",
+    ),
+)
+
+
 def _read(path: Path, options: Mapping[str, Any]) -> "Network":
     from single_instance.files import read_network
 
@@ -56,6 +74,30 @@ def load_network(path: Path, options: Mapping[str, Any]) -> "Network":
     return _told(_read(path, options))
 
 
+def add_groups(network: "Network | None", options: Mapping[str, Any]) -> "Network":
+    """The network with the groups of --groups, if there are any."""
+    from single_instance.files.groups import read_groups
+    from single_instance.layers import with_groups
+    from single_instance.model import Model
+
+    if options["groups"] is None:
+        shared.refuse(options, ["group"], "without --groups")
+        if network is None:
+            raise InputError("give CONTACTS, or --groups")
+        return network
+    groups = read_groups(
+        options["groups"], network=network, columns=options["group"], encoding=options["encoding"]
+    )
+    return _told(with_groups(network, groups, Model(horizon=options["horizon"]).horizon))
+
+
+def load_contacts(path: Path | None, options: Mapping[str, Any]) -> "Network":
+    """CONTACTS, --groups, or both."""
+    if path is None and options["groups"]:
+        shared.refuse(options, ("columns", "step", "start", "directed"), "without CONTACTS")
+    return add_groups(load_network(path, options) if path else None, options)
+
+
 def load_observations(
     path: Path, network: "Network | None", options: Mapping[str, Any]
 ) -> "Observations":
@@ -66,20 +108,31 @@ def load_observations(
 
 
 def load_outbreak(
-    contacts: Path, observations: Path, options: Mapping[str, Any]
+    contacts: tuple[Path, ...], observations: Path, options: Mapping[str, Any]
 ) -> tuple["Network", "Observations"]:
     """--step and --start bin the contacts' times if they can, and otherwise the observations'."""
     from single_instance.files.contacts import build_network
     from single_instance.files.networks import read_contacts
 
     directed, step, start = bool(options["directed"]), options["step"], options["start"]
-    found = read_contacts(contacts, options["columns"], directed, options["encoding"])
-    if found.takes_clock(step):
-        network = build_network(found, directed, step, start)
-        options = {**options, "step": None, "start": None}
+    if options["group"] and options["groups"] is None:
+        options = {**options, "groups": observations}
+    if len(contacts) > 1 or not (contacts or options["groups"]):
+        raise InputError(
+            "give two files, CONTACTS and OBSERVATIONS; with --groups or --group, OBSERVATIONS "
+            "alone will do"
+        )
+    network = None
+    if not contacts:
+        shared.refuse(options, ("columns", "directed"), "without CONTACTS")
     else:
-        network = build_network(found, directed)
-    network = _told(network)
+        found = read_contacts(contacts[0], options["columns"], directed, options["encoding"])
+        if found.takes_clock(step):
+            network = _told(build_network(found, directed, step, start))
+            options = {**options, "step": None, "start": None}
+        else:
+            network = _told(build_network(found, directed))
+    network = add_groups(network, options)
     return network, load_observations(observations, network, options)
 
 
@@ -95,6 +148,9 @@ def _summary(found: "Network", binned: bool) -> dict[str, Any]:
         "has_lambda": found.lam is not None,
         "has_exposure": found.exposure is not None,
     }
+    if found.layer is not None:
+        counts = np.bincount(found.layer, minlength=len(found.layers)).tolist()
+        summary["contacts_by_layer"] = dict(zip(found.layers, counts, strict=True))
     if binned and found.step is not None and len(found.step):
         summary.update(first_step=int(found.step.min()), last_step=int(found.step.max()))
     if binned and found.clock:
@@ -119,9 +175,10 @@ def _shown(value: Any) -> str:
 def network(contacts: Path, as_json: bool, **options: Any) -> None:
     """Count a network's nodes and pairs, and show how its file was read.
 
-    CONTACTS is a table with columns i,j[,t][,lambda], or a KONECT, MatrixMarket, GML, GraphML,
-    Pajek or LGL file, or an adjacency matrix. A table may be an .xlsx workbook, and any file may be
-    compressed with gzip, bzip2 or zip. FILE#PART names a sheet, or a file in an archive.
+    CONTACTS is a table with columns i,j[,t][,lambda][,layer], or a KONECT, MatrixMarket, GML,
+    GraphML, Pajek or LGL file, or an adjacency matrix. A table may be an .xlsx workbook, and any
+    file may be compressed with gzip, bzip2 or zip. FILE#PART names a sheet, or a file in an
+    archive.
 
     \b
     Example:

@@ -1,5 +1,6 @@
 """The command that simulates outbreaks."""
 
+import dataclasses
 import json
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,10 @@ from cavity import InputError
 from cavity.resources import resolve_seed
 from cavity.scans.axes import parse_values
 from cavity_cli import options as shared
-from cavity_cli.model_options import PROTOCOL, SPREADING
-from cavity_cli.one_graph import model_fields
+from cavity_cli.model_options import PROTOCOL
+from cavity_cli.one_graph import model_fields, spreading
 from cavity_cli.output import warn
-from cavity_cli.reading import READING, load_network, reading_options
+from cavity_cli.reading import READING, add_groups, group_options, load_network, reading_options
 
 
 def network_to_run_on(
@@ -22,12 +23,17 @@ def network_to_run_on(
 ) -> Any:
     import single_instance
 
+    if contacts is None and options["graph"] is None and options["groups"]:
+        unused = ["nodes", "rewire", "columns", "step", "start", "directed"]
+        shared.refuse(options, unused, "with --groups alone")
+        return None
     if (contacts is None) == (options["graph"] is None):
-        raise InputError("give either CONTACTS, or --graph with --nodes")
+        raise InputError("give either CONTACTS, or --graph with --nodes; or --groups alone")
     if contacts is not None:
         shared.refuse(options, ["nodes"], "with CONTACTS")
         return load_network(contacts, options)
-    shared.refuse(options, (*READING, "directed"), "without CONTACTS")
+    unused = [name for name in READING if name != "encoding" or not options["groups"]]
+    shared.refuse(options, (*unused, "directed"), "without CONTACTS")
     if options["nodes"] is None:
         raise InputError("--graph needs --nodes")
     network = single_instance.random_graph(
@@ -69,7 +75,7 @@ def _run(
 @click.option("--rewire", type=float, help="The probability of rewiring an edge at each step.")
 @click.option("--rewire-scheme", help="swap, which keeps degrees, or move.  [default: swap]")
 @click.option("--horizon", type=int, default=8, show_default=True, help="The last time, T.")
-@shared.from_table(SPREADING)
+@spreading()
 @click.option(
     "--source",
     multiple=True,
@@ -84,11 +90,14 @@ def _run(
     metavar="T,T,…",
     help="With --cascades: the times observed, or all.  [default: T]",
 )
+@group_options
 @reading_options
 @shared.out("The folder for contacts.csv, observations.csv, truth.csv and settings.json.", True)
 @shared.stack(shared.seed, shared.as_json)
 def simulate(contacts: Path | None, **options: Any) -> None:
     """Simulate an epidemic and its tests.
+
+    truth.csv has each node's times, its infector, and the layer in which it was infected.
 
     \b
     Example:
@@ -96,10 +105,11 @@ def simulate(contacts: Path | None, **options: Any) -> None:
     """
     import single_instance
     from single_instance import export
+    from single_instance.layers import contact_chances
 
     seed = resolve_seed(options["seed"])
     rng = np.random.default_rng(seed)
-    network, fields = network_to_run_on(contacts, options, rng), model_fields(options)
+    network = network_to_run_on(contacts, options, rng)
     if options["rewire"] is None:
         shared.refuse(options, ["rewire_scheme"], "without --rewire")
     else:
@@ -107,12 +117,17 @@ def simulate(contacts: Path | None, **options: Any) -> None:
         network = single_instance.rewire(
             network, options["horizon"], options["rewire"], scheme, rng
         )
+        warn(network.notes)
+    network = add_groups(network and dataclasses.replace(network, notes=()), options)
+    fields = model_fields(options, network=network)
     outbreaks, seen = _run(network, fields, options, rng)
+    if network.lam is not None:  # a file has a lambda for every contact, or for none
+        network = dataclasses.replace(network, lam=contact_chances(network, fields.get("lam")))
     infected, sources = (
         sum(each.size for each in outbreaks),
         [str(s) for each in outbreaks for s in each.sources],
     )
-    facts = {
+    facts: dict[str, Any] = {
         "seed": seed,
         "nodes": network.nodes,
         "pairs": network.pairs,
@@ -126,14 +141,14 @@ def simulate(contacts: Path | None, **options: Any) -> None:
         **shared.given(options, ("graph", "rewire", "rewire_scheme", "snapshots", *PROTOCOL)),
     }
     texts = {
-        "contacts.csv": export.contact_table(network).to_csv(),
+        "contacts.csv": export.contact_table(network, with_isolated=True).to_csv(),
         "observations.csv": export.observation_table(seen).to_csv(),
         "truth.csv": export.truth_table(outbreaks).to_csv(),
         "settings.json": json.dumps(settings, indent=2) + "\n",
     }
     export.write_folder(options["out"], texts, options["force"])
     if isolated := int(np.sum(network.degrees == 0)):
-        warn([f"{isolated:,} nodes have no contacts, so `infer` will leave them out"])
+        warn([f"{isolated:,} nodes have no contacts; contacts.csv pairs each of them with itself"])
     if network.directed:
         warn(["contacts.csv is directed; read it with --directed"])
     summary = (

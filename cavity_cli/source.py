@@ -8,10 +8,10 @@ import click
 import cavity
 from cavity_cli import one_graph
 from cavity_cli import options as shared
-from cavity_cli.model_options import OBSERVING, SPREADING
+from cavity_cli.model_options import OBSERVING
 from cavity_cli.output import show, warn
 from cavity_cli.paths import FIGURES, STORED, check_output, settle_outputs
-from cavity_cli.reading import load_outbreak, reading_options
+from cavity_cli.reading import group_options, load_outbreak, reading_options
 
 ITERATION = {
     **one_graph.ITERATION,
@@ -30,12 +30,13 @@ ITERATION = {
 @click.option(
     "--gamma", type=float, help="Allow several sources, each with this probability.  [default: one]"
 )
-@shared.from_table(SPREADING, *(name for name in SPREADING if name != "gamma"))
+@one_graph.spreading("gamma")
 @shared.from_table(OBSERVING)
 @click.option(
     "--unknown-age", is_flag=True, help="The outbreak began at any time up to the horizon."
 )
 @shared.from_table(ITERATION)
+@group_options
 @reading_options
 @click.option("--plot", type=shared.PATH, help="Draw the outbreak: .png, .pdf or .svg.")
 @click.option(
@@ -48,8 +49,10 @@ ITERATION = {
 )
 @shared.out("Write the whole ranking as .csv or .h5; or a figure, as --plot.")
 @shared.stack(shared.threads, shared.progress, shared.as_json)
-def source(contacts: Path, observations: Path, **options: Any) -> None:
+def source(contacts: tuple[Path, ...], observations: Path, **options: Any) -> None:
     """Rank the possible sources of an outbreak.
+
+    CONTACTS, OBSERVATIONS and groups are as for `cavity infer`.
 
     \b
     Example:
@@ -64,10 +67,12 @@ def source(contacts: Path, observations: Path, **options: Any) -> None:
         shared.refuse(options, ITERATION, f"with --method {options['method']}")
     network, seen = load_outbreak(contacts, observations, options)
     fields = one_graph.model_fields(
-        options, *OBSERVING, "method", "unknown_age", "threads", "progress"
+        options, *OBSERVING, "method", "unknown_age", "threads", "progress", network=network
     )
     extra = {}
     if options["surface"]:
+        if isinstance(fields.get("lam"), dict):
+            raise cavity.InputError("--surface is over one lam for all layers; give --lam no layer")
         others = {name: value for name, value in fields.items() if name not in ("lam", "mu")}
         grid = dict.fromkeys(("lam", "mu") if options["grid"] else (), options["grid"])
         surface = single_instance.likelihood_surface(network, seen, **others, **grid)

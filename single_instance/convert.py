@@ -12,19 +12,20 @@ from single_instance.files import read_network, read_observations
 from single_instance.files.contacts import Contacts, build_network, from_graph, from_records
 from single_instance.files.ends import CONTACTS
 from single_instance.files.frames import adjacency_in, frame_records
-from single_instance.files.matrices import (
-    weight_records,
-)
+from single_instance.files.groups import build_groups, group_schema, read_groups
+from single_instance.files.matrices import weight_records
 from single_instance.files.names import OBSERVATIONS
 from single_instance.files.observed import build_observations
 from single_instance.files.records import Records, Source, excerpt
 from single_instance.files.schema import Naming
 from single_instance.files.timing import Timing
+from single_instance.layers import Groups, with_groups
 from single_instance.network import Clock, Network
 from single_instance.observations import Observations
 
 _CONTACT = ("i", "j", "t", "lambda")
 _OBSERVATION = ("node", "time", "state", "cascade")
+_MEMBERSHIP = ("node", "group", "layer")
 
 
 def as_network(
@@ -101,6 +102,31 @@ def as_observations(
         return build_observations(frame_records(observations, schema, source), network, timing)
     rows = [] if observations is None else _listed(observations, source)
     return build_observations(_columns(rows, _OBSERVATION, 3, source), network, timing)
+
+
+def as_groups(groups: Any, network: Network | None = None) -> Groups:
+    """From a path, a data frame, rows (node, group[, layer]) or a mapping {node: group}."""
+    if isinstance(groups, str | os.PathLike):
+        return read_groups(groups, network=network)
+    source = Source("groups", is_file=False)
+    if _is(groups, "pandas", "DataFrame"):
+        schema = group_schema().suited_to(list(groups.columns))
+        return build_groups(frame_records(groups, schema, source), network)
+    rows = _listed(list(groups.items()) if hasattr(groups, "items") else groups, source)
+    for k, row in enumerate(rows):
+        if len(row) > 1 and isinstance(row[1], list | set | Mapping):
+            raise source.error("expected a node and the name of its group, not a collection", k)
+    return build_groups(_columns(rows, _MEMBERSHIP, 2, source), network)
+
+
+def network_with_groups(contacts: Any, groups: Any, horizon: int) -> Network:
+    """What a function's `contacts` and `groups` describe together. Either may be None."""
+    if groups is None:
+        if contacts is None:
+            raise InputError("give contacts, or `groups`")
+        return as_network(contacts)
+    network = None if contacts is None else as_network(contacts)
+    return with_groups(network, as_groups(groups, network), horizon)
 
 
 def _is(value: Any, module: str, name: str) -> bool:

@@ -14,14 +14,20 @@ from single_instance.observations import LIKELIHOODS, NAMES, Observations
 from single_instance.synthetic.outbreak import Outbreak
 
 
-def contact_table(network: Network) -> Table:
+def contact_table(network: Network, with_isolated: bool = False) -> Table:
+    """with_isolated: list a node without contacts as meeting itself, which keeps it a node."""
     names = list(map(str, network.labels))
     columns = {end: [names[node] for node in getattr(network, end).tolist()] for end in "ij"}
     more = {"t": network.step, "lambda": network.lam, "exposure_weight": network.exposure}
     for name, column in more.items():
         if column is not None:
             columns[name] = column.tolist()
-    return Table(list(columns), zip(*columns.values(), strict=True))
+    if network.layer is not None:
+        columns["layer"] = [network.layers[k] for k in network.layer.tolist()]
+    rows = list(zip(*columns.values(), strict=True))
+    rest = rows[0][2:] if rows else (0,) * (len(columns) - 2)  # any values that can be read
+    isolated = np.flatnonzero(network.degrees == 0).tolist() if with_isolated else []
+    return Table(list(columns), [*rows, *((names[n], names[n], *rest) for n in isolated)])
 
 
 def observation_table(seen: Observations) -> Table:

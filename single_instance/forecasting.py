@@ -13,7 +13,7 @@ from single_instance.bp.contacts import Contacts
 from single_instance.bp.marginals import Marginals
 from single_instance.bp.schedule import Schedule
 from single_instance.cohorts import cohorts_of
-from single_instance.convert import as_network
+from single_instance.convert import network_with_groups
 from single_instance.kernels.forward import PHI, Dynamics, run_forward
 from single_instance.keywords import SPREADING, TESTING, Spreading, spelled_out
 from single_instance.model import Kinds, Model, gives_gamma, per_node
@@ -60,6 +60,7 @@ class Forward:
 def forecast(
     contacts: Any,
     *,
+    groups: Any = None,
     sources: Sequence[Hashable] | None = None,
     model: Model | None = None,
     **fields: Unpack[Spreading],
@@ -68,7 +69,7 @@ def forecast(
 
     It is exact on trees; loops make it overstate the spread.
 
-    contacts: a network, in any form that `infer` takes.
+    contacts, groups: as for `infer`.
     sources: the labels of the nodes that are infected at time 0. Give these, or gamma.
 
     Returns `Marginals`, whose tables are [node, time].
@@ -77,7 +78,8 @@ def forecast(
     >>> found.exposed[1].tolist(), found.infectious[1].tolist()
     ([0.0, 0.0, 0.5, 0.0], [0.0, 0.0, 0.0, 0.5])
     """
-    network, model = as_network(contacts), Model.of(model, fields)
+    model = Model.of(model, fields)
+    network = network_with_groups(contacts, groups, model.horizon)
     notes = model.check_contacts(network)
     if unused := [name for name, value in fields.items() if name in TESTING and value]:
         notes += (f"a forecast has no tests, so it does not use `{'` or `'.join(unused)}`",)

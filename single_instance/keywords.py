@@ -9,6 +9,7 @@ import numpy as np
 
 from cavity.model.durations import DurationLike
 from cavity.model.groups import MixtureLike
+from single_instance.layers import Lam
 
 PerNode = float | Mapping[Hashable, float] | Sequence[float] | np.ndarray
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -42,7 +43,7 @@ class Sensing(Testing, total=False):
 
 class Spreading(_Shared, total=False):
     gamma: PerNode | None
-    lam: float | None
+    lam: Lam | None
     mu: PerNode | None
 
 
@@ -58,7 +59,8 @@ SPREADING = {
     "horizon": "T, at most 400. States exist at times 0..T.",
     "gamma": "the probability of being a source: a number, or one for each node, as a mapping by "
     "label or a sequence.",
-    "lam": "the probability of transmitting in one contact, unless the contacts carry their own.",
+    "lam": "the probability of transmitting in one contact, unless the contacts carry their own. "
+    'With layers it can be a mapping, as {"home": 0.4, "work": 0.2}.',
     "mu": "the probability of recovering at each step; it can differ by node, as gamma can.",
     "delta": "a fixed infectious period. Without mu, delta or period nobody recovers.",
     "latency": "how long a node is exposed before it is infectious: a number of steps, a mapping "

@@ -17,6 +17,7 @@ from cavity.model.groups import MixtureLike
 from cavity.model.parameters import Parameters
 from cavity.model.testing import round_times
 from single_instance.keywords import FIELDS, PerNode, documented
+from single_instance.layers import Lam, check_lam, checked_lam, loop_notes
 from single_instance.network import Network
 
 MAX_HORIZON = 400
@@ -86,7 +87,7 @@ class Model:
 
     horizon: int
     gamma: PerNode = 0.0
-    lam: float | None = None
+    lam: Lam | None = None
     mu: PerNode | None = None
     delta: int | None = None
     latency: DurationLike | None = None
@@ -108,8 +109,9 @@ class Model:
         checked = self.__dict__
         horizon = checked["horizon"] = whole("horizon", self.horizon, 1, MAX_HORIZON)
         _values("gamma", self.gamma)
-        for name in ("outside", "symptomatic", "dilution", *["lam"] * (self.lam is not None)):
+        for name in ("outside", "symptomatic", "dilution"):
             checked[name] = probability(name, checked[name])
+        checked["lam"] = None if self.lam is None else checked_lam(self.lam)
         if self.test is not None:
             one_of("test", self.test, assays.KINDS)
         if self.test_time is not None and whole("test_time", self.test_time, 0) > horizon:
@@ -171,10 +173,7 @@ class Model:
 
     def check_contacts(self, network: Network, needs_rates: bool = True) -> tuple[str, ...]:
         """Refuse a network that this model cannot run on; return what to tell the user of it."""
-        if network.lam is None and self.lam is None and needs_rates:
-            raise InputError("the contacts have no lambda column, so `lam` is required")
-        if network.lam is not None and self.lam is not None:
-            raise InputError("`lam` has no effect: every contact has its own lambda")
+        check_lam(network, self.lam, needs_rates)
         late = 0 if network.step is None else int(np.sum(network.step >= self.horizon))
         if late and late == len(network.i):
             raise InputError(
@@ -187,7 +186,7 @@ class Model:
             values = getattr(self, name)
             if isinstance(values, Mapping) and (extra := np.sum(network.find(list(values)) < 0)):
                 notes.append(f"{name} is given for {extra} labels that are not in the network")
-        return tuple(notes)
+        return (*notes, *loop_notes(network))
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain values."""

@@ -88,6 +88,7 @@ def sample_posterior(
     contacts: Any,
     observations: Any,
     *,
+    groups: Any = None,
     sweeps: int = 5000,
     chains: int = 16,
     seed: int | None = None,
@@ -97,7 +98,7 @@ def sample_posterior(
 ) -> Samples:
     """The marginals of `infer`, by Monte Carlo. A sweep costs O(edges² × T): for small graphs.
 
-    contacts, observations: as for `infer`.
+    contacts, observations, groups: as for `infer`.
     sweeps, chains: how long each chain runs, and how many independent ones there are.
     seed: without it, one is drawn and recorded.
     threads: by default, all cores.
@@ -110,7 +111,7 @@ def sample_posterior(
     ((3, 3), 1.0)
     """
     seed, sweeps = resolve_seed(seed), whole("sweeps", sweeps, 10)
-    network, bp, notes = prepare_from(contacts, observations, Model.of(model, fields), 1)
+    network, bp, notes = prepare_from(contacts, observations, Model.of(model, fields), 1, groups)
 
     def run(index: int) -> tuple[bool, np.ndarray]:
         sampler = Sampler(bp, derive_seed(seed, index))

@@ -53,6 +53,14 @@ def _numbers(name: str, given: Any, dtype: type) -> np.ndarray:
         raise InputError(f"a Network's {name} must hold numbers{advice}") from None
 
 
+def _check_lambdas(columns: dict[str, np.ndarray]) -> None:
+    lam = columns["lam"]
+    if "layer" in columns and "exposure" not in columns:
+        lam = lam[np.isin(columns["layer"], columns["layer"][~np.isnan(lam)])]
+    if not np.all((lam >= 0) & (lam <= 1)):
+        raise InputError("the lambda of every contact must be a probability in [0, 1]")
+
+
 def exposed(lam: Any, exposure: np.ndarray) -> np.ndarray:
     """1 − (1−λ)^exposure: the probability of transmitting in that many contacts."""
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -67,7 +75,8 @@ class Network:
     i, j: [contact]. The two nodes, as positions in `labels`. Self-loops are dropped.
     step: [contact]. When it takes place. None means that all are there at every step; a pair
         listed twice in a layer is then one edge. Rows of one pair and step combine as 1 − Π(1−λ).
-    lam: [contact]. Its transmission probability. None leaves that to the model.
+    lam: [contact]. Its transmission probability. None leaves that to the model, and so does
+        NaN throughout a layer, as for groups beside contacts that have their own.
     directed: whether i can infect j only.
     clock: how times or dates were binned into steps, if they were.
     reading: facts about how a file was read, as plain values.
@@ -108,17 +117,17 @@ class Network:
             columns["step"] = step.astype(np.int64)
         if self.lam is not None:
             columns["lam"] = _numbers("lam", self.lam, float)
-            if not np.all((columns["lam"] >= 0) & (columns["lam"] <= 1)):
-                raise InputError("the lambda of every contact must be a probability in [0, 1]")
         if self.exposure is not None:
             columns["exposure"] = _numbers("exposure", self.exposure, float)
             if not np.all((columns["exposure"] >= 0) & (columns["exposure"] < np.inf)):
                 raise InputError("the exposure of every contact must be a number from 0 on")
-        self.__dict__["layers"] = tuple(map(str, self.layers))
+        self.__dict__["layers"] = tuple(map(spelling, self.layers))
         if self.layer is not None or self.layers:
             columns["layer"] = self._checked_layer()
         if any(column.shape != (len(self.i),) for column in columns.values()):
             raise InputError("the columns of the contacts differ in length")
+        if "lam" in columns:
+            _check_lambdas(columns)
         if any(np.any((columns[end] < 0) | (columns[end] >= self.nodes)) for end in "ij"):
             raise InputError("a contact names a node that the network lacks")
         if {"lam", "exposure"} <= set(columns):

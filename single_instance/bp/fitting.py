@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cavity.estimates import Estimate
-from cavity.model.coins import FALSE_ALARMS, MIRROR, coins_of, reported
+from cavity.model.coins import FALSE_ALARMS, MIRROR, reported
 from cavity.progress import progress_bar
 from cavity.statistics import learning
 from cavity.status import Status
 from single_instance.bp.ascent import Ascent, Evaluation, errors_at
 from single_instance.bp.counting import expected_counts
+from single_instance.bp.learned import coins_of
 from single_instance.bp.likelihood import Readings
 from single_instance.bp.propagation import Propagation
 from single_instance.bp.steering import Steering

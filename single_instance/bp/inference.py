@@ -7,22 +7,20 @@ from typing import Any, Unpack
 import numpy as np
 
 from cavity.errors import InputError, positive, whole
-from cavity.model import coins
 from cavity.progress import progress_bar
 from cavity.status import Status
 from single_instance.bp.contacts import Contacts
 from single_instance.bp.fitting import fit
+from single_instance.bp.learned import to_learn, with_coins
 from single_instance.bp.likelihood import NO_ROWS, Rows, sensor_rows
 from single_instance.bp.marginals import Marginals, Transmissions
 from single_instance.bp.matching import match_outbreak
 from single_instance.bp.propagation import Convergence, Propagation
 from single_instance.bp.steering import Steering
-from single_instance.convert import as_network
+from single_instance.convert import network_with_groups
 from single_instance.keywords import FIELDS, Fields, spelled_out
 from single_instance.model import Model, per_node
 from single_instance.network import Network
-
-LEARNABLE = (*coins.LEARNABLE, "outside")
 
 
 @dataclass(frozen=True)
@@ -62,10 +60,10 @@ def prepare(network: Network, model: Model, rows: Rows, threads: int | None) -> 
 
 
 def prepare_from(
-    contacts: Any, observations: Any, model: Model, threads: int | None
+    contacts: Any, observations: Any, model: Model, threads: int | None, groups: Any = None
 ) -> tuple[Network, Propagation, list[str]]:
     """From any form of input, with notes on what was left out."""
-    network = as_network(contacts)
+    network = network_with_groups(contacts, groups, model.horizon)
     _, _, readings, notes = match_outbreak(network, observations, model)
     return network, prepare(network, model, readings.rows(model), threads), notes
 
@@ -87,6 +85,7 @@ def infer(
     contacts: Any,
     observations: Any,
     *,
+    groups: Any = None,
     model: Model | None = None,
     learn: str | Sequence[str] = (),
     truth: Mapping[Hashable, float | None] | None = None,
@@ -101,9 +100,13 @@ def infer(
 
     contacts: a Network, a path, a networkx graph, a sparse matrix, an array or a data frame.
     observations: `Observations`, a path, a data frame, or rows of (node, time, state).
+    groups: households, classes and the like, whose members all meet at every step. A path or a
+        data frame node,group[,layer], such rows, or a mapping {node: group}. With them, contacts
+        may be None.
     learn: parameters to learn, starting from the given values: gamma, lam, mu, immune, outside,
         false_rate, sensitivity, specificity, symptomatic, the mean of latency or of period, and
-        share, that of a mixture's one group.
+        share, that of a mixture's one group. "lam.home" is that of one layer, and "lam" stands
+        for every layer's if `lam` is a mapping.
     truth: infection times by label (None for never), to start from in place of the prior.
     tolerance, max_sweeps: stop when no message or belief changes by more, or after this many.
     damping: plain sweeps with this damping. Without it, slow sweeps are accelerated.
@@ -119,15 +122,15 @@ def infer(
     """
     if model is None and fields.get("gamma") is None:
         raise InputError("give `gamma`, the probability of being a source; or see `find_source()`")
-    network, given = as_network(contacts), Model.of(model, fields)
+    given = Model.of(model, fields)
+    network = network_with_groups(contacts, groups, given.horizon)
     iteration = Iteration(tolerance, max_sweeps, damping)
-    names = coins.learned_names(learn, LEARNABLE)
-    first = coins.to_start_learning(given, names)
+    names, first = to_learn(learn, given, network)
     _, node, readings, notes = match_outbreak(network, observations, first)
     bp = prepare(network, first, readings.rows(first), threads)
 
     def assume_coins(values: np.ndarray) -> None:
-        moved = coins.with_coins(first, names, values)
+        moved = with_coins(first, names, values)
         assume(bp, network, moved, readings.rows(moved))
 
     bp.start(NO_ROWS if truth is None else _planted_rows(network, truth, given.horizon))

@@ -243,23 +243,26 @@ class Propagation:
         )
 
     def survey(
-        self, energy: bool = False, tables: Sequence[np.ndarray] = (), conditions: bool = False
+        self,
+        energy: bool = False,
+        tables: Sequence[np.ndarray] = (),
+        conditions: bool = False,
+        layer: str | None = None,
     ) -> Findings:
         """Expectations by node, and by half of an edge (see Schedule).
 
         tables: each [course, t], for `expected`.
         conditions: whether to find the law of the condition at each row of the observations.
+        layer: the one whose successes and trials are counted; by default all.
         """
         nodes, links, lam = self.contacts.nodes, len(self.schedule.half), self.model.lam
         rows, columns = self.evidence.likelihood.shape
         expected, by_row = np.zeros((nodes, len(tables))), np.zeros((rows * conditions, columns))
         found = Findings._make([*np.zeros((4, nodes)), *np.zeros((3, links)), expected, by_row])
         packed = vectors.pack(np.reshape(tables, (-1, self.horizon + 2)), self.horizon)
-        tries, shares = (
-            vectors.pack(x, self.horizon) for x in (self.contacts.tries, self.contacts.shares(lam))
-        )
+        tries, shares = (vectors.pack(x, self.horizon) for x in self.contacts.trials(lam, layer))
         final = LastStep(0.0, np.zeros(0), np.zeros(0))
-        if energy and lam is not None:
+        if energy and isinstance(lam, float):
             final = last_step(lam, self.schedule.largest_degree)
         shared = (*self._shared(), tries, shares, final, packed, found, np.zeros(16, np.int64))
         self._check(

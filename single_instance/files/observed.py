@@ -70,19 +70,26 @@ def read_observations(
     (['ann', 'bob'], [0, 3])
     """
     text, source = read_text(path, encoding, OBSERVATIONS.fits)
+    if network is not None:
+        source.is_spoken_for = lambda name: name in network.reading.get("group_columns", ())
     records = read_table(text, source, OBSERVATIONS)
     return build_observations(records, network, Timing.of(network, clock, step, start))
 
 
+def without_absent_nodes(records: Records) -> Records:
+    if ABSENT not in (cells := records.cells["node"]):
+        return records
+    lacking = [row for row, cell in enumerate(cells) if cell == ABSENT]
+    records.source.note(f"left out what has NA for a node ({records.counted(lacking)})")
+    return records.only([row for row, cell in enumerate(cells) if cell != ABSENT])
+
+
 def build_observations(records: Records, network: Network | None, timing: Timing) -> Observations:
-    if ABSENT in (cells := records.cells["node"]):
-        lacking = [row for row, cell in enumerate(cells) if cell == ABSENT]
-        records.source.note(f"left out what has NA for a node ({records.counted(lacking)})")
-        records = records.only([row for row, cell in enumerate(cells) if cell != ABSENT])
+    records = without_absent_nodes(records)
     if "time" in records.cells:
         seen = _one_row_each(records, network, timing)
     else:
-        seen = read_line_list(records, _labels(records, network), timing)
+        seen = read_line_list(records, node_labels(records, network), timing)
     if seen.clock and timing.start is None and len(set(seen.cascade or ())) > 1:
         raise records.source.error(
             "dates do not tell when each cascade began; give steps 0, 1, 2, ... from its own start"
@@ -103,7 +110,7 @@ def _one_row_each(records: Records, network: Network | None, timing: Timing) -> 
         if name in records.cells
     }
     return Observations(
-        _labels(records, network),
+        node_labels(records, network),
         steps,
         states,
         records.labels("cascade") if "cascade" in records.cells else None,
@@ -115,7 +122,7 @@ def _one_row_each(records: Records, network: Network | None, timing: Timing) -> 
     )
 
 
-def _labels(records: Records, network: Network | None) -> list[Hashable]:
+def node_labels(records: Records, network: Network | None) -> list[Hashable]:
     """With a network they stay as written, since its own labels decide which spellings differ."""
     labels = records.labels("node")
     if network is not None:

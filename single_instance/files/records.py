@@ -1,6 +1,6 @@
 """What every format is reduced to: columns of cells that remember where they came from."""
 
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,12 +13,16 @@ ABSENT = "\0"  # in place of a label that the file itself marks as missing; no t
 
 @dataclass
 class Source:
-    """A file or a Python object, and what its reader has to report about it."""
+    """A file or a Python object, and what its reader has to report about it.
+
+    is_spoken_for: whether a column of this name can be left unread without a note.
+    """
 
     name: str
     is_file: bool = True
     facts: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    is_spoken_for: Callable[[str], bool] = lambda name: False
 
     def place(self, line: int) -> str:
         return f"{'line' if self.is_file and 'sheet' not in self.facts else 'row'} {line}"

@@ -17,6 +17,11 @@ def plain(name: Any) -> str:
     return re.sub(r"(?<=\w)\s*[(\[].*[)\]]\s*$|[\W_]", "", str(name)).casefold()
 
 
+def column_name(role: str) -> str:
+    """A role such as "group ward" is that of the user's own column, ward."""
+    return role.split(" ", 1)[-1]
+
+
 def column_of(sample: Sample, k: int) -> list[Any]:
     return [row[k] for row in sample if k < len(row)]
 
@@ -191,6 +196,6 @@ def unused(header: Sequence[Any], positions: Mapping[str, int]) -> dict[int, str
 
 
 def report_ignored(names: Mapping[int, str], source: Source, hints: Sequence[str] = ()) -> None:
-    if names:
+    if names := {k: name for k, name in names.items() if not source.is_spoken_for(name)}:
         source.facts.setdefault("ignored", []).extend(names.values())
         source.note("; ".join([f"ignored {some(names.values(), 20)}", *hints]))

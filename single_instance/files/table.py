@@ -8,7 +8,7 @@ from cavity.errors import InputError
 from single_instance.files.layout import COMMENT, Layout, find_layout, split
 from single_instance.files.numbers import number
 from single_instance.files.records import ABSENT, Records, Source, excerpt
-from single_instance.files.schema import UNNAMED, Naming, Schema
+from single_instance.files.schema import UNNAMED, Naming, Schema, column_name
 
 Rows = list[tuple[str, ...]]
 _QUOTED = re.compile(r'(?<![^\s,;|])"((?:[^"]|"")*+")')
@@ -102,12 +102,15 @@ def _unnamed(
 ) -> InputError:
     """contacts: the first rows, if they are contacts, whose columns the user can name."""
     line = layout.first + (layout.header is None)
-    shown, wanted = excerpt(lines[line - 1]), ",".join(schema.required)
+    shown, wanted = excerpt(lines[line - 1]), ",".join(map(column_name, schema.required))
     if layout.width < 2:
         cause = f"{shown} has one column; separate {wanted} with commas, tabs or spaces"
     elif contacts is None:
         missing = schema.missing(schema.roles(layout.header or ()))
-        cause = f"a header must name the columns {wanted}; {shown} lacks {', '.join(missing)}"
+        cause = f"a header must name the columns {wanted}; {shown} lacks "
+        cause += ", ".join(map(column_name, missing))
+        if "group" in missing:
+            cause += ". A column of another name can be given as `group`"
         if "state" in missing:
             cause += ". A list of cases needs only an id and a column such as onset_date"
     elif _like_a_matrix(split(lines[line - 1], layout.delimiter), contacts):

@@ -9,7 +9,7 @@ from cavity.errors import InputError, one_of
 from cavity.resources import thread_count
 from cavity.status import finished
 from single_instance.bp.inference import Iteration, unconverged_note
-from single_instance.convert import as_network
+from single_instance.convert import network_with_groups
 from single_instance.keywords import FIELDS, Fields, spelled_out
 from single_instance.model import Model, gives_gamma
 from single_instance.network import Network
@@ -55,6 +55,7 @@ def find_source(
     contacts: Any,
     observations: Any,
     *,
+    groups: Any = None,
     method: str = "bp",
     unknown_age: bool = False,
     tolerance: float = ITERATION.tolerance,
@@ -69,7 +70,8 @@ def find_source(
 
     Without gamma there is one source. With it there can be several, under the method "bp".
 
-    contacts, observations, tolerance, max_sweeps, damping, threads, progress: as for `infer`.
+    contacts, observations, groups, tolerance, max_sweeps, damping, threads, progress: as for
+        `infer`.
     method: "bp", or a baseline: "dmp", "dmpr" (restricted) or "jordan".
     unknown_age: the outbreak began at any time up to the horizon.
 
@@ -84,7 +86,7 @@ def find_source(
     if one_of("method", method, METHODS) != "bp" and not single:
         raise InputError(f"{method} finds a single source; `gamma` is for the method bp")
     require_single_origin(model, method, unknown_age)
-    network = as_network(contacts)
+    network = network_with_groups(contacts, groups, model.horizon)
     problem = Problem(network, observations, model, unknown_age, needs_rates=method != "jordan")
     problem.notes += _unused_notes(model, network, method, iteration)
     nodes = problem.possible_sources(single)

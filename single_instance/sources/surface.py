@@ -12,7 +12,7 @@ from cavity.errors import ImpossibleError, InputError, one_of
 from cavity.estimates import masked
 from cavity.resources import map_on_threads, thread_count
 from cavity.scans.axes import parse_values
-from single_instance.convert import as_network, as_observations
+from single_instance.convert import as_observations, network_with_groups
 from single_instance.keywords import FIELDS, OtherFields, spelled_out
 from single_instance.model import Model, gives_gamma
 from single_instance.sources.baselines import dmp_log_likelihoods
@@ -29,6 +29,7 @@ def likelihood_surface(
     contacts: Any,
     observations: Any,
     *,
+    groups: Any = None,
     lam: str | Sequence[float] = GRID,
     mu: str | Sequence[float] = GRID,
     method: str = "bp",
@@ -40,8 +41,8 @@ def likelihood_surface(
 ) -> Surface:
     """ln P(observations | λ, μ) on a grid, with the source uniform over the nodes.
 
-    contacts, observations, method, unknown_age, threads, progress: as for `find_source`.
-    lam, mu: the values of each, as a sequence or as "START:STOP:COUNT".
+    contacts, observations, groups, method, unknown_age, threads, progress: as for `find_source`.
+    lam, mu: the values of each, as a sequence or as "START:STOP:COUNT". All layers share that lam.
 
     Returns a `Surface`, whose table is [lam, mu].
 
@@ -61,7 +62,7 @@ def likelihood_surface(
         raise InputError(
             "the likelihood surface is over lam and mu, so it excludes `delta` and `period`"
         )
-    network = as_network(contacts)
+    network = network_with_groups(contacts, groups, base.horizon)
     seen = as_observations(observations, network=network)
     lams, mus = np.sort(parse_values("lam", lam)), np.sort(parse_values("mu", mu))
     if min(len(lams), len(mus)) < 2:

@@ -84,11 +84,16 @@ class Outbreak(NetworkReport):
     symptoms: who would show symptoms; None for everyone.
     course: each node's row in the disease's table of courses.
     protocol: the keywords of `observe` that `simulate` was given.
+    infector: who infected each node, as a position in the labels. It is −1 for a source, for an
+        infection from outside, and for a node that was not infected.
+    infected_in: in which of the network's layers, or −1 likewise. None if there are no layers.
 
     >>> from single_instance import simulate
     >>> outbreak = simulate([("a", "b"), ("b", "c")], horizon=1, lam=1, sources=["a"])
     >>> outbreak.size, outbreak.infected_at.tolist()
     (2, [0, 1, 2])
+    >>> outbreak.infectors
+    {'a': None, 'b': 'a'}
     """
 
     kind: ClassVar[str] = "outbreak"
@@ -103,6 +108,8 @@ class Outbreak(NetworkReport):
     symptoms: np.ndarray | None = None
     course: np.ndarray | None = None
     protocol: Mapping[str, Any] = field(default_factory=dict)
+    infector: np.ndarray | None = None
+    infected_in: np.ndarray | None = None
 
     @property
     def sources(self) -> list[Hashable]:
@@ -121,6 +128,14 @@ class Outbreak(NetworkReport):
         """Infection times by label, as `infer(truth=…)` takes them."""
         times = (t if t <= self.horizon else None for t in self.infected_at.tolist())
         return dict(zip(self.network.labels, times, strict=True))
+
+    @property
+    def infectors(self) -> dict[Hashable, Hashable | None]:
+        """The infector of each infected node, by label; None for a source, or from outside."""
+        if self.infector is None:
+            return {}
+        labels, cases = [*self.network.labels, None], self.infected_at <= self.horizon
+        return {labels[n]: labels[self.infector[n]] for n in np.flatnonzero(cases).tolist()}
 
     @property
     def onsets(self) -> np.ndarray:
@@ -167,6 +182,12 @@ class Outbreak(NetworkReport):
                 columns[name] = np.ma.masked_greater(times, self.horizon).tolist()
         if self.immune is not None:
             columns["immune"] = self.immune.astype(int).tolist()
+        for name, names, positions in (
+            ("infector", columns["node"], self.infector),
+            ("layer", self.network.layers, self.infected_in),
+        ):
+            if positions is not None:
+                columns[name] = [None if k < 0 else names[k] for k in positions.tolist()]
         return columns
 
     def to_dict(self) -> dict[str, Any]:
@@ -181,6 +202,10 @@ class Outbreak(NetworkReport):
         counts = {"t": range(self.horizon + 1), **self.counts()}
         title = f"{self.size:,} of {self.network.nodes:,} nodes infected; "
         title += f"sources: {len(self.sources):,}"
+        if self.infected_in is not None:
+            layers = self.network.layers
+            by_layer = np.bincount(self.infected_in + 1, minlength=len(layers) + 1)[1:]
+            title += "".join(f"; in {x!r}: {n:,}" for x, n in zip(layers, by_layer, strict=True))
         return [Table(list(counts), list(zip(*counts.values(), strict=True)), title)]
 
     def to_contents(self) -> Contents:

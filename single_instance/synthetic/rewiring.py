@@ -78,4 +78,5 @@ def rewire(
                 edges[index] = pair
         history.append(np.array(edges).reshape(-1, 2))
     i, j = np.concatenate(history).T
-    return Network(network.labels, i, j, np.repeat(np.arange(steps), len(edges)))
+    notes = ("the rewired contacts have no layers",) if network.layers else ()
+    return Network(network.labels, i, j, np.repeat(np.arange(steps), len(edges)), notes=notes)

@@ -10,23 +10,25 @@ from cavity.errors import InputError, whole
 from cavity.model.assays import draw_results
 from cavity.model.courses import RECOVERED
 from cavity.resources import require_memory
-from single_instance.convert import as_network
+from single_instance.convert import network_with_groups
 from single_instance.keywords import FIELDS, TESTING, Fields, spelled_out
+from single_instance.layers import Lam, contact_chances, distinct_contacts
 from single_instance.model import Kinds, Model, gives_gamma, per_node
-from single_instance.network import Network, exposed
+from single_instance.network import Network
 from single_instance.observations import Observations
 from single_instance.synthetic.generators import Seed
+from single_instance.synthetic.infectors import with_infectors
 from single_instance.synthetic.outbreak import Outbreak, Protocol
 
 
-def _directed_contacts(network: Network, lam: float | None) -> list[np.ndarray]:
+def _directed_contacts(network: Network, lam: Lam | None) -> list[np.ndarray]:
     """Senders, receivers, λ and steps (−1 for every step). Repeated contacts become one."""
-    i, j = network.i, network.j
-    chance = np.full(len(i), lam) if network.lam is None else network.lam
-    chance = chance if network.exposure is None else exposed(chance, network.exposure)
+    if network.layer is not None:
+        network = distinct_contacts(network)
+    i, j, chance = network.i, network.j, contact_chances(network, lam)
     step = np.full(len(i), -1) if network.step is None else network.step
     keys = network.edges[2] * 2 + ((i > j) & network.directed)
-    if network.step is None:
+    if network.step is None and network.layer is None:
         once = np.unique(keys, return_index=True)[1]
         chance = chance[once]
     else:
@@ -92,6 +94,7 @@ def spread(
 def simulate(
     contacts: Any,
     *,
+    groups: Any = None,
     sources: Sequence[Hashable] | None = None,
     seed: Seed = None,
     model: Model | None = None,
@@ -102,7 +105,7 @@ def simulate(
     It starts from `sources`, or from nodes drawn with `gamma`, or with neither from one at random.
     The keywords from `test` on are kept for the outbreak's `observe`.
 
-    contacts: a network, in any form that `infer` takes.
+    contacts, groups: as for `infer`.
     sources: the labels of the nodes that are infected at time 0.
     seed: a number, or a numpy generator.
 
@@ -112,11 +115,11 @@ def simulate(
     >>> simulate(chain, horizon=5, lam=1, latency=1, delta=1, sources=["a"]).truth
     {'a': 0, 'b': 2, 'c': 4}
     """
-    network, rng = as_network(contacts), np.random.default_rng(seed)
     given: dict[str, Any] = dict(fields)
     protocol = {name: given.pop(name, getattr(model, name, None)) for name in TESTING}
     protocol = {name: value for name, value in protocol.items() if value is not None}
     model = Model.of(model, given)
+    network, rng = network_with_groups(contacts, groups, model.horizon), np.random.default_rng(seed)
     model.check_contacts(network)
     Protocol(**protocol).testing(model.horizon, model.disease.states)  # refuses a bad one now
     if gives_gamma(model, fields):
@@ -131,7 +134,7 @@ def simulate(
             else network.require(sources, "source")
         )
         outbreak = spread(network, model, first, rng, model.kinds(network, first))
-    return dataclasses.replace(outbreak, protocol=protocol)
+    return dataclasses.replace(with_infectors(outbreak, model, rng), protocol=protocol)
 
 
 def _one_source(model: Model, network: Network, rng: np.random.Generator) -> np.ndarray:
@@ -146,6 +149,7 @@ def simulate_cascades(
     contacts: Any,
     count: int,
     *,
+    groups: Any = None,
     sources: Sequence[Hashable] | None = None,
     snapshots: Sequence[int] | None = None,
     protocol: Mapping[str, Any] | None = None,
@@ -155,7 +159,7 @@ def simulate_cascades(
 ) -> tuple[list[Outbreak], Observations]:
     """Independent runs of `simulate`, numbered from 0, and their observations.
 
-    contacts, sources, seed: as for `simulate`.
+    contacts, groups, sources, seed: as for `simulate`.
     count: how many.
     snapshots: the times at which nodes are tested; by default the horizon.
     protocol: more keywords of `Outbreak.observe`. Tests tell the state unless `test` is given.
@@ -165,7 +169,8 @@ def simulate_cascades(
     >>> simulate_cascades([("a", "b")], 3, horizon=2, lam=0.5, mu=0.5, seed=1)[1]
     <Observations: 6 rows>
     """
-    network, rng = as_network(contacts), np.random.default_rng(seed)
+    horizon = Model.of(model, {"horizon": fields.get("horizon")}).horizon
+    network, rng = network_with_groups(contacts, groups, horizon), np.random.default_rng(seed)
     count = whole("count", count, 1)
     require_memory(
         300.0 * count * network.nodes * len(snapshots or [0]), f"{count:,} cascades", "use fewer"

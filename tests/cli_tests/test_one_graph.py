@@ -135,7 +135,7 @@ REAL_TESTS = "--test active --sensitivity 0.9 --specificity 0.95"
 def test_every_command_takes_the_whole_model(shell):
     shell(f"simulate --graph rr:3 --nodes 30 {SEIR} {REAL_TESTS} --rounds 3,5 --seed 1 --out run")
     assert Path("run/truth.csv").read_text().splitlines()[0] == (
-        "node,infection_time,infectious_time,recovery_time,immune"
+        "node,infection_time,infectious_time,recovery_time,immune,infector"
     )
     for line in (f"infer {FILES} {REAL_TESTS}", "forecast run/contacts.csv"):
         found = shell.json(f"{line} {SEIR} --gamma 0.05")

@@ -105,8 +105,13 @@ def rates_of(network, horizon, lam):
     escape = np.ones((network.nodes, network.nodes, horizon))
     for row, (i, j) in enumerate(zip(network.i, network.j, strict=True)):
         steps = slice(None) if network.step is None else network.step[row]
+        chance = lam.get(network.layers[network.layer[row]]) if isinstance(lam, dict) else lam
+        if network.lam is not None and not np.isnan(network.lam[row]):
+            chance = network.lam[row]
+        if network.exposure is not None:
+            chance = 1 - (1 - chance) ** network.exposure[row]
         for pair in [(i, j)] if network.directed else [(i, j), (j, i)]:
-            escape[(*pair, steps)] *= 1 - (lam if network.lam is None else network.lam[row])
+            escape[(*pair, steps)] *= 1 - chance
     return 1 - escape
 
 

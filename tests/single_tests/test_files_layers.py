@@ -6,6 +6,7 @@ import pytest
 
 import single_instance as one
 from cavity.errors import InputError
+from single_instance.convert import network_with_groups
 from single_instance.report import network_arrays, stored_network
 
 ROWS = [("a", "b", "home"), ("b", "c", "work"), ("c", "c", "work"), ("b", "a", "work")]
@@ -68,3 +69,65 @@ def test_a_pair_has_one_lambda_in_each_layer(tmp_path):
 def test_a_network_checks_its_layers(layers):
     with pytest.raises(InputError, match="layer"):
         one.Network("ab", [0], [1], **layers)
+
+
+HOMES = [("a", "b", "home"), ("a", "c", "home"), ("b", "c", "home"), ("c", "d", "class")]
+LONG = [("a", 1, "home"), ("b", 1, "home"), ("c", 1, "home"), ("c", 1, "class"), ("d", 1, "class"),
+        ("a", 1, "home"), ("e", 2, "home")]  # fmt: skip
+
+
+def test_every_form_of_groups_gives_the_same_pairs(file):
+    wide = "Case ID;age;home;class\na;3;1;\nb;4;1.0;NA\nc;5;1;x\nd;6;;x\ne;7;2\n"
+    for groups in (
+        LONG,
+        pd.DataFrame(LONG, columns=["node", "group", "layer"]),
+        file("person,Group,layer\n" + "".join(f"{x},{y},{z}\n" for x, y, z in LONG), "long.csv"),
+        file(wide, "wide.csv"),
+        pd.DataFrame(
+            {"id": [*"abcde"], "home": [1, 1, 1, None, 2], "class": [None, None, 1, 1, 2]}
+        ),
+    ):
+        network = network_with_groups(None, groups, 3)
+        assert (list(network.labels), layered(network)) == ([*"abcde"], HOMES)
+
+
+def test_groups_join_contacts_of_every_kind():
+    groups = {"b": "x", "2.0": "x", "new": "y"}
+    static = network_with_groups([(2, "a")], groups, 2)
+    assert (static.labels, static.layers) == ([2, "a", "b", "new"], ("contacts", "groups"))
+    assert (static.i.tolist(), static.j.tolist()) == ([0, 0], [1, 2])
+    timed = one.as_network([(2, "a", 1, 5)], columns="i,j,t,exposure", directed=True)
+    found = network_with_groups(timed, groups, 2).columns()
+    columns = (found[name].tolist() for name in ("i", "j", "step", "exposure"))
+    assert sorted(zip(*columns, strict=True)) == [
+        (0, 1, 1, 5), (0, 2, 0, 1), (0, 2, 1, 1), (2, 0, 0, 1), (2, 0, 1, 1),
+    ]  # fmt: skip
+    twice = [(x, group) for x in "ab" for group in "xy"]
+    assert len(network_with_groups([("a", "c", 0)], twice, 2).i) == 1 + 2
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        ("node,group\na,H1\nb,h1\n", "letter case"),
+        ("node,group\n" + "".join(f"{x},0\n" for x in "abcdefg"), "if it means none"),
+        ("node,group\nx,1\ny,1\n", "no member of a group is among the contacts"),
+        ("node,group\nA,1\nb,1\n", "'A' differs from the network's 'a'"),
+    ],
+)
+def test_doubtful_groups_are_noted(file, text, note):
+    assert note in "".join(network_with_groups([("a", "b")], file(text), 2).notes)
+
+
+@pytest.mark.parametrize(
+    ("groups", "message"),
+    [
+        (dict.fromkeys(range(1001), "all"), "1,001 members, and the limit is 1,000"),
+        ({"home": ["a", "b"]}, "not a collection"),
+        ([("a", None)], "nobody is in a group"),
+        (None, "give contacts, or `groups`"),
+    ],
+)
+def test_what_is_no_table_of_groups_is_refused(groups, message):
+    with pytest.raises(InputError, match=message):
+        network_with_groups(None, groups, 2)
