@@ -21,23 +21,22 @@ from single_instance.synthetic.infectors import with_infectors
 from single_instance.synthetic.outbreak import Outbreak, Protocol
 
 
-def _directed_contacts(network: Network, lam: Lam | None) -> list[np.ndarray]:
-    """Senders, receivers, λ and steps (−1 for every step). Repeated contacts become one."""
-    if network.layer is not None:
-        network = distinct_contacts(network)
+def _directed_contacts(network: Network, lam: Lam | None, merged: bool) -> list[np.ndarray]:
+    """Senders, receivers, λ and steps (−1 for every step).
+
+    merged: whether a pair's contacts in one step become one, as a graded infectivity needs.
+    """
+    network = distinct_contacts(network)
     i, j, chance = network.i, network.j, contact_chances(network, lam)
     step = np.full(len(i), -1) if network.step is None else network.step
     keys = network.edges[2] * 2 + ((i > j) & network.directed)
-    if network.step is None and network.layer is None:
-        once = np.unique(keys, return_index=True)[1]
-        chance = chance[once]
-    else:
+    if network.step is not None:
         keys += 2 * network.pairs * np.unique(step, return_inverse=True)[1]
-        _, once, merged = np.unique(keys, return_index=True, return_inverse=True)
+    _, once, same = np.unique(keys, return_index=True, return_inverse=True)
+    if network.step is None or (merged and len(once) < len(keys)):
         escape = np.ones(len(once))
-        np.multiply.at(escape, merged, 1 - chance)
-        chance = 1 - escape
-    i, j, step = i[once], j[once], step[once]
+        np.multiply.at(escape, same, 1 - chance)
+        i, j, step, chance = i[once], j[once], step[once], 1 - escape
     if network.directed:
         return [i, j, chance, step]
     return [np.r_[i, j], np.r_[j, i], np.r_[chance, chance], np.r_[step, step]]
@@ -57,12 +56,21 @@ def spread(
     sources: np.ndarray,
     rng: np.random.Generator,
     kinds: Kinds | None = None,
+    stepwise: bool = False,
 ) -> Outbreak:
-    """Those of `sources` who are not immune start the epidemic."""
+    """Those of `sources` who are not immune start the epidemic.
+
+    stepwise: for SI, SIR and dSIR, toss for recovery at each step instead of drawing courses. The
+        law is the same; the order of the draws is that on which published seeds depend.
+    """
     never, nodes, disease = model.horizon + 1, network.nodes, model.disease
-    sender, receiver, chance, when = _directed_contacts(network, model.lam)
     courses, kinds = disease.courses(model.horizon), kinds or model.kinds(network)
-    course = draw_courses(kinds.chances(model), kinds.of_node, rng)
+    sender, receiver, chance, when = _directed_contacts(
+        network, model.lam, merged=not (stepwise and courses.all_or_nothing)
+    )
+    course = np.full(nodes, len(courses) - 1)  # the longest; that of a period g is g − 1
+    if not stepwise:
+        course = draw_courses(kinds.chances(model), kinds.of_node, rng)
     immune, infectivity = courses.immune[course], courses.infectivity
     infected_at, hit = np.full(nodes, never), sources
     for step in range(never):
@@ -72,10 +80,16 @@ def spread(
             break
         factor, ill = np.zeros(nodes), np.flatnonzero(infected_at <= step)
         factor[ill] = infectivity[course[ill], step - infected_at[ill]]
-        live = np.flatnonzero((factor > 0)[sender] & ((when == step) | (when < 0)))
+        active = factor > 0
+        if stepwise:
+            active[ill] = step - infected_at[ill] < courses.period[course[ill]]
+        live = np.flatnonzero(active[sender] & ((when == step) | (when < 0)))
         hit = receiver[live[rng.random(len(live)) < chance[live] * factor[sender[live]]]]
-        if model.outside:
+        if model.outside or stepwise:
             hit = np.r_[hit, np.flatnonzero(rng.random(nodes) < model.outside)]
+        if stepwise and model.delta is None:
+            ends = active & (rng.random(nodes) < kinds.mu[kinds.of_node])
+            course[ends] = step - infected_at[ends]
     onset = infected_at + courses.latency[course]
     return Outbreak(
         network,
@@ -122,18 +136,20 @@ def simulate(
     network, rng = network_with_groups(contacts, groups, model.horizon), np.random.default_rng(seed)
     model.check_contacts(network)
     Protocol(**protocol).testing(model.horizon, model.disease.states)  # refuses a bad one now
+    laws = (model.latency, model.period, model.mixture)
+    stepwise = not (any(laws) or model.disease.courses(model.horizon).has_immune)
     if gives_gamma(model, fields):
         if sources is not None:
             raise InputError("give `sources` or `gamma`, not both")
         first = np.flatnonzero(rng.random(network.nodes) < per_node("gamma", model.gamma, network))
-        outbreak = spread(network, model, first, rng)
+        outbreak = spread(network, model, first, rng, None, stepwise)
     else:
         first = (
             _one_source(model, network, rng)
             if sources is None
             else network.require(sources, "source")
         )
-        outbreak = spread(network, model, first, rng, model.kinds(network, first))
+        outbreak = spread(network, model, first, rng, model.kinds(network, first), stepwise)
     return dataclasses.replace(with_infectors(outbreak, model, rng), protocol=protocol)
 
 
@@ -141,6 +157,8 @@ def _one_source(model: Model, network: Network, rng: np.random.Generator) -> np.
     susceptible = 1 - per_node("immune", model.immune, network, 0.0)
     if not susceptible.any():
         raise InputError("everyone is immune, so nobody can be the source")
+    if susceptible.min() == 1:
+        return rng.integers(network.nodes, size=1)
     return rng.choice(network.nodes, 1, p=susceptible / susceptible.sum())
 
 

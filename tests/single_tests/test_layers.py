@@ -143,3 +143,27 @@ def test_an_infector_was_infectious_and_in_contact(seed):
             lam = dict.fromkeys(LAM, 0.5)
             assert trees.rates_of(met, outbreak.horizon, lam)[sender, node, time - 1] > 0
             assert outbreak.states(time - 1)[sender] == trees.I
+
+
+RING = [(n, (n + 1) % 8) for n in range(8)]
+
+
+@pytest.mark.parametrize(
+    ("contacts", "fields", "infected", "recovered"),
+    [
+        (RING, {"gamma": 0.2}, "02310110", "55555555"),
+        (RING, {"mu": 0.3}, "23555501", "35555533"),
+        (
+            [(i, j, t) for i, j in RING for t in (0, 1, 1, 2, 3)],
+            {"delta": 2, "outside": 0.1},
+            "21244201",
+            "43455423",
+        ),
+    ],
+)
+def test_a_seed_gives_the_epidemic_that_it_gave_in_the_first_release(
+    contacts, fields, infected, recovered
+):
+    outbreak = one.simulate(contacts, horizon=4, lam=0.6, seed=3, **fields)
+    assert "".join(map(str, outbreak.infected_at)) == infected
+    assert "".join(map(str, outbreak.recovered_at)) == recovered
