@@ -79,7 +79,9 @@ class Report:
 
         table = self.flat_table()
         frame = pandas.DataFrame(list(table.rows), columns=list(table.header))
-        return frame.astype({name: "Float64" for name in frame if frame[name].isna().any()})
+        gaps = [name for name in frame if frame[name].isna().any()]
+        texts = {name for name in gaps if any(isinstance(cell, str) for cell in frame[name])}
+        return frame.astype({name: "string" if name in texts else "Float64" for name in gaps})
 
     def save(self, path: str | Path, force: bool = False) -> None:
         """Write all of it as HDF5, or `flat_table` if the path ends in .csv.
