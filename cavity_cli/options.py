@@ -104,7 +104,9 @@ population = stack(
     ),
 )
 seed = click.option("--seed", type=int, help="Without it, one is drawn and recorded.")
-threads = click.option("--threads", type=int, help="[default: all cores]")
+threads = click.option(
+    "--threads", type=int, help="[default: all cores, or what the job was given]"
+)
 progress = click.option(
     "--progress/--no-progress",
     default=lambda: sys.stderr.isatty(),

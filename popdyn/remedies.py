@@ -1,7 +1,7 @@
 """What a run does when it has not converged, and what its user can do when it gives up."""
 
 from cavity.model.experiment import Experiment
-from cavity.resources import memory_limit, thread_count
+from cavity.resources import memory_share
 from cavity.status import Status
 from popdyn.convergence import FINAL, Verdict, first_window
 from popdyn.pooled import PooledPopulation
@@ -42,7 +42,7 @@ def apply_remedy(
 
 def _affordable(experiment: Experiment, size: int) -> int:
     """A run stays within one core's share of the memory, since a scan has a point on each."""
-    room = min(0.8 * memory_limit() / thread_count(None), MOST_BYTES)
+    room = min(0.8 * memory_share(), MOST_BYTES)
     copies = 2 + len(experiment.learn) if experiment.learn else 1.25
     while size and copies * bytes_needed(experiment, size, 1) > room:
         size //= 2
