@@ -2,7 +2,7 @@
 
 import copy
 import itertools
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -13,8 +13,18 @@ from cavity.kernels.tables import layout, message_law, work_bytes, work_space
 from cavity.model.energy import is_graded, planted_energy
 from cavity.model.experiment import Experiment
 from cavity.model.parameters import Parameters
-from cavity.resources import Team, derive_seed, require_memory, resolve_seed
+from cavity.resources import (
+    EXHAUSTED,
+    USABLE,
+    Team,
+    address_limit,
+    derive_seed,
+    require_memory,
+    resolve_seed,
+    sparse_zeros,
+)
 from cavity.statistics.estimators import total_energy
+from popdyn.footprint import expected_rows
 from popdyn.kernels.disorder import BATCH, ELEMENT, LINK, NODE, Batch
 from popdyn.kernels.measure import measure
 from popdyn.kernels.pools import Pools
@@ -24,6 +34,8 @@ from popdyn.tables import assumed_tables, planted_tables
 
 MIN_SIZE = 10
 STARTS = ("prior", "planted")
+SMALL_BYTES = 2e7  # a generation below this is not worth a closer estimate
+LONG_ROUND = 1e9  # bytes of rows times neighbours, from which a round may take a noticeable time
 
 
 class Draws(NamedTuple):
@@ -42,14 +54,20 @@ def _worst_case_vectors(experiment: Experiment, size: int) -> int:
     return size * (1 + law.size() * (experiment.horizon + 1))
 
 
-def bytes_needed(experiment: Experiment, size: int, threads: int) -> int:
-    """An upper bound. Pages of rows that are never written cost nothing."""
+def bytes_needed(
+    experiment: Experiment, size: int, threads: int, init: str = "prior", plain: bool = False
+) -> int:
+    """A little more than it uses. Rows are reserved for the worst case, but cost only if used."""
     horizon, degree = experiment.horizon, len(experiment.graph.probabilities)
     law, vector = message_law(experiment.first_assumed, horizon), 8 * vectors.width_for(horizon)
     courses = max(law.periods(), len(experiment.planted.disease.courses(horizon)))
     tables = (10 + 6 * len(experiment.learn)) * len(experiment.testing.observed) * courses * vector
     scratch = work_bytes(law, horizon, degree) + BATCH * degree * LINK.itemsize
-    generation = _worst_case_vectors(experiment, size) * vector + size * ELEMENT.itemsize
+    rows = _worst_case_vectors(experiment, size) * vector
+    erratic = plain and experiment.gamma * size < 100  # its epidemic may come late, or never
+    if not erratic and SMALL_BYTES < rows < USABLE * address_limit() / 4:
+        rows = int(size * (1 + law.size() * expected_rows(experiment, init, plain)) * vector)
+    generation = rows + size * ELEMENT.itemsize
     pools = size * (vector + 200) + 150 * (horizon + 2) * (degree + min(size, courses * horizon))
     return 2 * generation + threads * scratch + tables + pools
 
@@ -90,7 +108,7 @@ class Population:
         self.init = one_of("init", init, STARTS)
         self._team = Team(threads)
         require_memory(
-            bytes_needed(experiment, self.size, self._team.size),
+            bytes_needed(experiment, self.size, self._team.size, init, self._receiver is None),
             f"a population of {self.size:,} at horizon {experiment.horizon}",
             "use a smaller population or horizon, or a disease with fewer courses",
         )
@@ -140,9 +158,8 @@ class Population:
         self._assumed = self._assumed._replace(weights=weights)
 
     def _empty_generation(self, size: int) -> Generation:
-        rows = vectors.zeros(
-            _worst_case_vectors(self.experiment, size) + 8, self.experiment.horizon
-        )
+        vector = vectors.zeros(0, self.experiment.horizon).dtype
+        rows = sparse_zeros(_worst_case_vectors(self.experiment, size) + 8, vector)
         return Generation(np.zeros(size, ELEMENT), rows, np.zeros(1, np.int64))
 
     def _allocate_scratch(self) -> None:
@@ -204,7 +221,7 @@ class Population:
         """
         shared = self.law, self._planted, self._assumed, self.generation
         key, blocks = self._key + 2 * (self.sweeps + 256), self._blocks
-        updated, measured = np.zeros((2, 16), np.int64)
+        updated, measured = counters = np.zeros((2, 16), np.int64)
         self._spare.used[0] = 0
         sums, finished = [], itertools.count(1)
 
@@ -215,13 +232,14 @@ class Population:
                 if not measure(*arguments, self._sums, nodes):
                     return False
                 # The last to finish adds the blocks up, in a fixed order, while the others update.
-                if next(finished) == self._team.size:
+                if next(finished) == self._team.size and measured[0] < EXHAUSTED:
                     sums.append(self._averaged())
             return dispatch is None or update(
                 *shared, self._spare, draws.elements, dispatch, key, blocks, updated, *scratch
             )
 
-        if not all(self._team.run(work)):
+        long = self._spare.rows.nbytes * (1 + self.experiment.graph.mean) > LONG_ROUND
+        if not all(self._team.run_long(work, counters) if long else self._team.run(work)):
             raise ImpossibleError(
                 "the planted trajectory is impossible under the assumed model, so it is no start"
                 if self.sweeps < 0
@@ -272,12 +290,24 @@ class Population:
         vectors.unpack(self._current.rows, self.experiment.horizon)[: len(rows)] = rows
         self._current.used[0], self.sweeps, self._started = len(rows), sweeps, True
 
+    def __getstate__(self) -> tuple[dict[str, Any], Any]:
+        """A pickle or a copy takes only the rows in use."""
+        remade = "_current", "_spare", "_scratch"
+        kept = {name: value for name, value in vars(self).items() if name not in remade}
+        return kept, self.packed() if self._started else None
+
+    def __setstate__(self, state: tuple[dict[str, Any], Any]) -> None:
+        kept, packed = state
+        vars(self).update(kept)
+        self._allocate()
+        if packed:
+            self.restore(packed[0], packed[1], self.sweeps)
+
     def copy(self, threads: int | None = None) -> Self:
         """A twin that will draw the same disorder."""
-        packed, twin = self.packed(), copy.copy(self)
+        _, twin = self.generation, copy.copy(self)  # both then have the same start
         twin._team = Team(threads or self._team.size)
-        twin._allocate()
-        twin.restore(*packed, self.sweeps)
+        twin._allocate_scratch()
         return twin
 
     def shadow(self) -> Self:

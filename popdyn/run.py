@@ -84,7 +84,8 @@ class Solver:
             require_fixed_parameters(experiment)
         measurement = 8 * slot.count(experiment.horizon) * (experiment.horizon + 2)
         history = 4 * measurement * (self.sweeps or self.max_sweeps)
-        return (4 if self.stability else 1) * bytes_needed(experiment, self.population, 1) + history
+        population = bytes_needed(experiment, self.population, 1, self.init, self.plain)
+        return (4 if self.stability else 1) * population + history
 
     def __call__(
         self, experiment: Experiment, seed: int | None, threads: int | None, progress: bool = False

@@ -26,6 +26,7 @@ from single_instance.model import Kinds, Model
 SETTLING = 0.1  # a run is settling if its second half shrinks the change by this factor
 OVERHEAD = 1.3  # a whole inference, with its network and results, against `bytes_needed`
 PARALLEL_VECTORS = 6000  # less work than this is not worth waking a thread for
+LONG_SWEEP = 1e8  # bytes of messages, from which Ctrl-C should not wait for a sweep to end
 FAINT = 1e-9  # a starting weight that rules nothing out
 
 
@@ -194,7 +195,10 @@ class Propagation:
                 *shared, written, self._beliefs, damping, next_node, last, *self._scratch[member]
             )
 
-        found = self._team.run(task, alone=True) if alone else self._spread(task, first, last)
+        if self.messages.nbytes > LONG_SWEEP and (self._team.size == 1 or not alone):
+            found = self._team.run_long(task, next_node)
+        else:
+            found = self._team.run(task, alone=True) if alone else self._spread(task, first, last)
         self._check([stuck for _, stuck in found])
         return max(change for change, _ in found)
 
