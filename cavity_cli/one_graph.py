@@ -134,6 +134,9 @@ def check_outputs(paths: tuple[Path, ...]) -> None:
 @reading_options
 @table_outputs
 @click.option("--transmissions", type=shared.PATH, help="Write who probably infected whom, as CSV.")
+@click.option(
+    "--history", type=shared.PATH, help="Write each node's most likely (median) times, as CSV."
+)
 @shared.stack(shared.threads, shared.progress, shared.as_json)
 def infer(contacts: tuple[Path, ...], observations: Path, **options: Any) -> None:
     """Infer who was infected when, by belief propagation.
@@ -151,8 +154,9 @@ def infer(contacts: tuple[Path, ...], observations: Path, **options: Any) -> Non
     if options["init"] and (options["init"] == "planted") != bool(options["truth"]):
         raise InputError("--init planted and --truth go together")
     check_outputs(options["out"])
-    if options["transmissions"]:
-        check_writable(options["transmissions"])
+    tables = shared.given(options, ("transmissions", "history"))
+    for path in tables.values():
+        check_writable(path)
     network, seen = load_outbreak(contacts, observations, options)
     more = (*OBSERVING, *ITERATION, "learn", "threads", "progress")
     fields = model_fields(options, *more, network=network)
@@ -164,10 +168,9 @@ def infer(contacts: tuple[Path, ...], observations: Path, **options: Any) -> Non
     found = single_instance.infer(network, seen, **fields)
     for path in options["out"]:
         found.save(path, options["force"])
-    if options["transmissions"]:
-        write_file(
-            options["transmissions"], found.transmission_table().to_csv().encode(), options["force"]
-        )
+    for name, path in tables.items():
+        table = found.history_table() if name == "history" else found.transmission_table()
+        write_file(path, table.to_csv().encode(), options["force"])
     show(found, options["as_json"])
 
 

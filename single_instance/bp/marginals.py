@@ -14,6 +14,7 @@ from cavity.status import Status, as_status
 from cavity.stored.storage import Array, Contents
 from cavity.tables import Table, xarray_module
 from single_instance.bp.beliefs import IMMUNITY, ONSET, STATES, state_laws
+from single_instance.bp.history import History
 from single_instance.report import SHOWN, NetworkReport, label_arrays, stored_labels
 
 FACTS = ("status", "sweeps", "log_evidence", "unmatched_observations")
@@ -99,6 +100,35 @@ class Marginals(NetworkReport):
         """[node, t]: 0 is a source, and T+1 not infected by T."""
         return self.beliefs[:, 0]
 
+    @cached_property
+    def history(self) -> History:
+        """The most likely history, node by node: `infected_at`, `infectious_at`, `recovered_at`.
+
+        Each is [node], and is the first time by which that has more likely happened than not; T+1
+        is "not by T". `immune` tells who more likely was so from the start. Since nodes are judged
+        one at a time, a case may lack an infectious contact in it.
+
+        >>> from single_instance import infer
+        >>> tests = [("a", 0, "I"), ("b", 0, "S"), ("b", 5, "I")]
+        >>> infer([("a", "b")], tests, horizon=5, gamma=0.1, lam=0.3).history.infected_at.tolist()
+        [0, 2]
+        """
+        return History.of(self.beliefs)
+
+    def _history_columns(self) -> dict[str, list[Any]]:
+        """Named as those of a simulation's truth. A time is None if it is not by the horizon."""
+        history, horizon = self.history, self.beliefs.shape[2] - 2
+        times = {"infection_time": history.infected_at}
+        times |= {"infectious_time": history.infectious_at} if self.exposed.any() else {}
+        times["recovery_time"] = history.recovered_at
+        columns = {name: np.ma.masked_greater(x, horizon).tolist() for name, x in times.items()}
+        return columns | ({"immune": (history.immune * 1).tolist()} if self.immune.any() else {})
+
+    def history_table(self) -> Table:
+        """`history`, with one row for each node. A time is undefined if it is not by T."""
+        columns = {"node": list(map(str, self.nodes)), **self._history_columns()}
+        return Table(list(columns), list(zip(*columns.values(), strict=True)))
+
     def _shown(self) -> np.ndarray:
         """[state, node, time], in the order of `states`."""
         return self._states[[STATES.index(name) for name in self.states]]
@@ -131,6 +161,7 @@ class Marginals(NetworkReport):
             **self._facts(),
             "nodes": list(map(str, self.nodes)),
             **tables,
+            "history": self._history_columns(),
             "transmissions": likely,
         }
 
@@ -158,13 +189,17 @@ class Marginals(NetworkReport):
         shown = self._shown()
         sums = [[t, *each] for t, each in enumerate(shown.sum(axis=1).T.tolist())]
         ranked = np.lexsort((-self.infection_time[:, 0], -self.infectious[:, -1].round(6)))[:SHOWN]
+        times = [
+            t if t < shown.shape[2] else "-" for t in self.history.infected_at[ranked].tolist()
+        ]
         rows = [
-            [self.nodes[n], *shown[:, n, -1].tolist(), self.infection_time[n, 0]] for n in ranked
+            [self.nodes[n], *shown[:, n, -1].tolist(), self.infection_time[n, 0], time]
+            for n, time in zip(ranked, times, strict=True)
         ]
         title = f"the {len(rows)} of {len(self.nodes):,} nodes likeliest to be infectious at T"
         return [
             Table(["t", *self.states], sums, "; ".join(facts) + "\nexpected number of nodes"),
-            Table(["node", *self.states, "source"], rows, title),
+            Table(["node", *self.states, "source", "median infection time"], rows, title),
         ]
 
     def to_xarray(self) -> Any:
@@ -186,6 +221,8 @@ class Marginals(NetworkReport):
             arrays["immune"] = Array(self.immune, ("node",))
         for name, column in self.transmissions._asdict().items() if self.transmissions else ():
             arrays[f"transmissions/{name}"] = Array(column, ("link",))
+        for name, column in self.history._asdict().items():
+            arrays[f"history/{name}"] = Array(column, ("node",))
         return Contents(self.kind, self._facts(), arrays)
 
     @classmethod

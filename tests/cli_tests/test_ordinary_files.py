@@ -122,3 +122,11 @@ def test_lambda_is_learned_from_exposures():
 def test_notes_on_reading_reach_a_result_in_python():
     found = one.infer([("a", "b", 1)], [("a", None, "onset")], horizon=2, gamma=0.1, lam=0.5)
     assert ["its time" in found.notes[0], "unknown time" in found.notes[1]] == [True, True]
+
+
+def test_the_history_is_written_as_a_table(shell):
+    write(CHAIN, onsets(oak=0, fir=2))
+    line = f"infer {FILES} --horizon 3 --lam 0.5 --gamma 0.001 --history history.csv"
+    shell(line)
+    assert Path("history.csv").read_text().split()[1:] == ["oak,0,", "elm,1,", "fir,2,"]
+    assert "a file of their own" in shell.error(f"{line} --transmissions history.csv")
