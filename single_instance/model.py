@@ -147,11 +147,15 @@ class Model:
         return Accuracy(*(getattr(self, name) for name in assays.FIELDS))
 
     def parameters(self) -> Parameters:
-        """As `Experiment.planted` has them. Nothing may differ between nodes or contacts."""
+        """As `Experiment.planted` has them, with ½ in place of what has no single value.
+
+        That is whatever differs between nodes or layers, and a `lam` that is left to the contacts.
+        The model's own fields have the real values.
+        """
         fields = {each.name: getattr(self, each.name) for each in dataclasses.fields(Parameters)}
         for name in (*BY_NODE, "lam"):
             if hasattr(fields[name], "__len__") or (name == "lam" and self.lam is None):
-                raise InputError(f"the model has no single {name} for the whole network")
+                fields[name] = 0.5
         return Parameters(**fields)
 
     def recovery(self, network: Network) -> np.ndarray:

@@ -209,5 +209,5 @@ def test_a_model_stands_for_its_keywords():
     assert by_model.to_dict() == one.infer(PAIR, seen, **{**PLAIN, "lam": 0.7}, latency=1).to_dict()
     with pytest.raises(TypeError, match="lambda_"):
         one.infer(PAIR, seen, model=model, lambda_=0.7)
-    with pytest.raises(InputError, match="no single mu"):
-        model.replace(mu=[0.1, 0.2]).parameters()
+    shared = one.Model(horizon=2, gamma=0.1, mu=[0.1, 0.2]).parameters()
+    assert (shared.gamma, shared.lam, shared.mu) == (0.1, 0.5, 0.5)
