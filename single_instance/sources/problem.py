@@ -1,5 +1,6 @@
 """The observations of one outbreak, and which nodes could have started it alone."""
 
+import copy
 from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import Any
@@ -12,7 +13,7 @@ from single_instance.bp.matching import match_outbreak, unmatched_note
 from single_instance.files.records import some
 from single_instance.model import Model
 from single_instance.network import Network
-from single_instance.observations import NEVER, SENSORS, E, I, R, S
+from single_instance.observations import NEVER, ONSET, SENSORS, E, I, R, S
 from single_instance.sources.reach import Reach
 
 _SEVERAL = "`gamma` to allow several sources"
@@ -28,7 +29,7 @@ def no_source(reason: str, remedies: Sequence[str] = ()) -> ImpossibleError:
 
 
 class Problem:
-    """unexplained: the first case of each later chain that `possible_sources` has set aside."""
+    """unexplained: the first case of each later chain that `earliest_chains` has set aside."""
 
     def __init__(
         self,
@@ -56,6 +57,7 @@ class Problem:
             reason = "nobody is observed infected, so there is no source to find"
             raise InputError("; ".join([reason, *unmatched_note(seen, node)]))
         self.infected = np.bincount(node[positive], minlength=network.nodes) > 0
+        self._dated = np.isin(np.arange(network.nodes), node[seen.state == ONSET])
         self.unexplained: list[Hashable] = []
         last = seen.time[seen.time <= model.horizon].max(initial=0)
         clear = (seen.state == S) & (seen.time == last) & (node >= 0)
@@ -105,8 +107,6 @@ class Problem:
                 "the disease",
                 ["it other observations", f"{_WRONG_TESTS} (an onset never is)"],
             )
-        if single:
-            self.set_later_chains_aside()
         candidates = np.flatnonzero(self.allowed[:, self.start_times].any(axis=1))
         if (not single or self.model.outside) and len(candidates):
             return candidates
@@ -116,28 +116,52 @@ class Problem:
             raise self._unreachable(reach, candidates, counts)
         return candidates[complete]
 
-    def set_later_chains_aside(self) -> None:
-        """Cases that no contacts link to the earliest tell nothing of its source."""
-        allowed, component = self.allowed, self.network.component
+    def earliest_chains(self) -> list["Problem"]:
+        """One problem for each chain of cases that begins first. Later chains are set aside.
+
+        Cases that no contacts link to a chain tell nothing of its source. Without an onset to date
+        the earliest, another chain may be as old, and then the problem stays whole.
+        """
+        allowed, component, labels = self.allowed, self.network.component, self.network.labels
         cases = np.flatnonzero(~allowed[:, -1])
-        latest = allowed.shape[1] - 1 - allowed[cases, ::-1].argmax(axis=1)
-        order = np.argsort(latest, kind="stable")
-        firsts = order[np.sort(np.unique(component[cases[order]], return_index=True)[1])]
-        if self.model.outside or len(firsts) < 2:
-            return
-        first, *later = cases[firsts].tolist()
-        if allowed[later, : latest[firsts[0]] + 1].any():  # another chain may be as old
-            return
-        aside = np.isin(component, component[later])
-        self.unexplained = [self.network.labels[node] for node in later]
+        if self.model.outside or not allowed.any(axis=1).all() or len(set(component[cases])) < 2:
+            return [self]
+        latest = allowed.shape[1] - 1 - allowed[:, ::-1].argmax(axis=1)
+        cases = cases[np.lexsort((~self._dated[cases], latest[cases]))]
+        firsts = cases[np.sort(np.unique(component[cases], return_index=True)[1])]
+        begins = latest[firsts[0]]
+        if not self._dated[firsts[0]] and allowed[firsts[1:], : begins + 1].any():
+            return [self]
+        tied, later = (firsts[(latest[firsts] == begins) == x] for x in (True, False))
+        if len(later):
+            aside = np.isin(component, component[later])
+            self.unexplained = [labels[node] for node in later]
+            self.notes.append(
+                f"no chain of contacts leads from the earliest case, {labels[tied[0]]!r}, "
+                f"to {some(self.unexplained)}, left unexplained; the ranking is for the earliest "
+                f"chain, without the {aside[cases].sum():,} cases of the others"
+            )
+            self._keep(~aside)
+        if len(tied) == 1:
+            return [self]
         self.notes.append(
-            f"no chain of contacts leads from the earliest case, {self.network.labels[first]!r}, "
-            f"to {some(self.unexplained)}, left unexplained; the ranking is for the earliest "
-            f"chain, without the {aside[cases].sum():,} cases of the others"
+            f"there is no single source: no contacts link the earliest cases, "
+            f"{some(labels[node] for node in tied)}, which begin together. Each chain was given "
+            "its own source, and a score compares only the nodes of one chain"
         )
-        self.rows, self.infected = self.rows.where(~aside[self.rows.node]), self.infected & ~aside
+        return [self._of_chain(component == component[node]) for node in tied]
+
+    def _keep(self, nodes: np.ndarray) -> None:
+        """Forget what was observed of the others."""
+        self.rows, self.infected = self.rows.where(nodes[self.rows.node]), self.infected & nodes
         for cached in ("likelihood", "if_immune", "allowed"):
-            delattr(self, cached)
+            vars(self).pop(cached, None)
+
+    def _of_chain(self, nodes: np.ndarray) -> "Problem":
+        part = copy.copy(self)
+        part.network = self.network.with_contacts(nodes[self.network.i])
+        part._keep(nodes)
+        return part
 
     def _unreachable(
         self, reach: Reach, candidates: np.ndarray, counts: np.ndarray

@@ -1,6 +1,6 @@
 """Ranking the possible sources of an outbreak."""
 
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 from scipy.special import softmax
@@ -16,7 +16,7 @@ from single_instance.network import Network
 from single_instance.sources.baselines import dmp_log_likelihoods, jordan_eccentricities
 from single_instance.sources.posterior import source_posterior
 from single_instance.sources.problem import Problem, no_source
-from single_instance.sources.results import Ranking, Scene
+from single_instance.sources.results import Ranking
 
 METHODS = ("bp", "dmp", "dmpr", "jordan")
 SHAPING = ("lam", "mu", "delta", "latency", "period", "infectivity", "mixture")
@@ -48,6 +48,39 @@ def _unused_notes(model: Model, network: Network, method: str, iteration: Iterat
             f"{method} does not iterate, so it ignores `tolerance`, `max_sweeps` and `damping`"
         )
     return notes
+
+
+class _Scores(NamedTuple):
+    nodes: np.ndarray
+    scores: np.ndarray
+    infection_time: np.ndarray | None = None
+    sweeps: int = 0
+    converged: bool = True
+
+
+def _score(
+    problem: Problem, method: str, single: bool, iteration: Iteration, cores: int, progress: bool
+) -> _Scores:
+    nodes = problem.possible_sources(single)
+    if method == "jordan":
+        return _Scores(nodes, 0.0 - jordan_eccentricities(problem, nodes, cores, progress))
+    if method != "bp":
+        scores = dmp_log_likelihoods(problem, nodes, method == "dmpr", cores, progress)
+        return _Scores(_some(nodes[np.isfinite(scores)]), softmax(scores[np.isfinite(scores)]))
+    chances, end, _, sources = source_posterior(problem, nodes, single, iteration, cores, progress)
+    nodes = _some(nodes[chances[nodes] > 0])
+    scores = chances[nodes] / chances[nodes].sum() if single else chances[nodes].clip(0, 1)
+    problem.notes += [] if end.converged else [unconverged_note(end)]
+    if single and end.converged and sources > 1.5:
+        problem.notes.append(f"BP finds about {sources:.0f} sources; try giving `gamma`")
+    times = end.beliefs[nodes, 0] @ np.arange(problem.model.horizon + 2)
+    return _Scores(nodes, scores, times if problem.unknown_age else None, end.sweeps, end.converged)
+
+
+def _some(nodes: np.ndarray) -> np.ndarray:
+    if not len(nodes):
+        raise no_source("every node gives the observations probability zero")
+    return nodes
 
 
 @spelled_out(FIELDS)
@@ -89,32 +122,18 @@ def find_source(
     network = network_with_groups(contacts, groups, model.horizon)
     problem = Problem(network, observations, model, unknown_age, needs_rates=method != "jordan")
     problem.notes += _unused_notes(model, network, method, iteration)
-    nodes = problem.possible_sources(single)
-    extras: dict[str, Any] = {}
-    if method == "jordan":
-        scores = 0.0 - jordan_eccentricities(problem, nodes, cores, progress)
-    elif method == "bp":
-        chances, end, _, sources = source_posterior(
-            problem, nodes, single, iteration, cores, progress
-        )
-        nodes = nodes[chances[nodes] > 0]
-        scores = chances[nodes] / chances[nodes].sum() if single else chances[nodes].clip(0, 1)
-        extras = {"status": finished(end.converged), "sweeps": end.sweeps}
-        problem.notes += [] if end.converged else [unconverged_note(end)]
-        if single and end.converged and sources > 1.5:
-            problem.notes.append(f"BP finds about {sources:.0f} sources; try giving `gamma`")
-    else:
-        scores = dmp_log_likelihoods(problem, nodes, method == "dmpr", cores, progress)
-        nodes, scores = nodes[np.isfinite(scores)], scores[np.isfinite(scores)]
-    if not len(nodes):
-        raise no_source("every node gives the observations probability zero")
-    order = np.argsort(-scores, kind="stable")
-    if method == "bp" and unknown_age:
-        extras["infection_time"] = end.beliefs[nodes[order], 0] @ np.arange(
-            problem.model.horizon + 2
-        )
-    scores = softmax(scores) if method.startswith("dmp") else scores
-    labels = [problem.network.labels[node] for node in nodes[order]]
-    scene = Scene(network, problem.infected, problem.spared)
-    extras |= {"notes": tuple(problem.notes), "unexplained": problem.unexplained}
-    return Ranking(method, labels, scores[order], scene, **extras)
+    chains = problem.earliest_chains() if single else [problem]
+    parts = [_score(each, method, single, iteration, cores, progress) for each in chains]
+    nodes, scores, times, sweeps, converged = zip(*parts, strict=True)
+    order = np.argsort(-np.concatenate(scores), kind="stable")
+    return Ranking(
+        method,
+        [network.labels[node] for node in np.concatenate(nodes)[order]],
+        np.concatenate(scores)[order],
+        problem,
+        finished(all(converged)),
+        sum(sweeps),
+        None if times[0] is None else np.concatenate(times)[order],
+        tuple(dict.fromkeys(problem.notes)),
+        problem.unexplained,
+    )

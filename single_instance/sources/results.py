@@ -13,10 +13,11 @@ from cavity.stored.storage import Array, Contents
 from cavity.tables import Table
 from single_instance.network import Network
 from single_instance.report import SHOWN, NetworkReport, network_arrays, stored_network
+from single_instance.sources.problem import Problem
 
 
 class Scene(NamedTuple):
-    """The outbreak as it was seen, for drawing."""
+    """The outbreak as it was seen: what a file keeps of a `Problem`."""
 
     network: Network
     infected: np.ndarray  # [node]: seen infected
@@ -29,8 +30,10 @@ class Ranking(NetworkReport):
 
     ranking: their labels, best first.
     scores: [rank], the probability of being a source, or for "jordan" minus the eccentricity.
+        Where several chains begin together, it is that of being the source of its own chain.
     infection_time: [rank], the posterior mean infection time; only under "bp" at unknown age.
-    problem: the network, and who was seen infected.
+    problem: has the `network`, and who was seen `infected` or `spared`; and, unless the ranking
+        was loaded from a file, the `model`.
     unexplained: the first case of each later chain that no contacts link to the earliest one.
 
     >>> from single_instance import find_source
@@ -44,7 +47,7 @@ class Ranking(NetworkReport):
     method: str
     ranking: list[Hashable]
     scores: np.ndarray
-    problem: Scene = field(repr=False)
+    problem: Problem | Scene = field(repr=False)
     status: Status = Status.CONVERGED
     sweeps: int = 0
     infection_time: np.ndarray | None = None
@@ -81,7 +84,7 @@ class Ranking(NetworkReport):
         return [Table(whole.header, list(whole.rows)[:SHOWN], title)]
 
     def to_contents(self) -> Contents:
-        network, infected, spared = self.problem
+        network, infected, spared = self.problem.network, self.problem.infected, self.problem.spared
         index = {label: node for node, label in enumerate(network.labels)}
         arrays = network_arrays(network) | {
             "seen_infected": Array(infected, ("node",)),

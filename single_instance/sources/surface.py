@@ -69,7 +69,11 @@ def likelihood_surface(
         raise InputError("a likelihood surface needs at least two values of lam and of mu")
 
     def evaluate(model: Model) -> tuple[float, bool]:
-        problem = Problem(network, seen, model, unknown_age)
+        chains = Problem(network, seen, model, unknown_age).earliest_chains()
+        values, converged = zip(*map(of_chain, chains), strict=True)
+        return sum(values), all(converged)
+
+    def of_chain(problem: Problem) -> tuple[float, bool]:
         try:
             candidates = problem.possible_sources(single=True)
             if method == "bp":
@@ -89,7 +93,7 @@ def likelihood_surface(
         )
     surface = Surface(lams, mus, masked(values, usable), converged == 0)
     problem = Problem(network, seen, models[0], unknown_age)
-    problem.set_later_chains_aside()
+    problem.earliest_chains()
     return dataclasses.replace(surface, notes=(*_doubts(surface), *problem.notes))
 
 

@@ -63,7 +63,7 @@ def test_a_second_chain_is_named_and_set_aside(shell, more):
 @pytest.mark.parametrize(
     ("contacts", "times", "remedies"),
     [
-        (TWO_CHAINS, {"oak": 0, "ash": 0}, ["--gamma"]),
+        (CHAIN, {"oak": 0, "fir": 0}, ["--gamma"]),
         (CHAIN, {"oak": 0, "elm": 4, "fir": 2}, ["--outside 0.001"]),
         (CHAIN, {"oak": 1, "elm": 2, "fir": 3}, ["--unknown-age"]),
     ],
@@ -74,6 +74,39 @@ def test_every_remedy_for_an_impossible_source_works(shell, contacts, times, rem
     assert re.findall(r"--[a-z-]+(?: [\d.]+)?", shell.error(line)) == remedies
     for remedy in remedies:
         assert shell.json(f"{line} {remedy.replace('gamma', 'gamma 0.1')}")["ranking"][0] in times
+
+
+@pytest.mark.parametrize("method", ["bp", "dmp", "jordan"])
+def test_chains_that_begin_together_each_get_a_source(shell, method):
+    write(TWO_CHAINS + "bay,box\n", onsets(elm=1, yew=1, box=2))
+    found = shell.json(f"source {FILES} --horizon 2 --lam 0.3 --method {method}")
+    scores = {"ash": 1, "oak": 0.5, "fir": 0.5}
+    expected = dict.fromkeys(scores, -1) if method == "jordan" else scores
+    assert dict(zip(found["ranking"], found["scores"], strict=True)) == pytest.approx(expected)
+    assert found["unexplained"] == ["box"]
+    assert "'elm', 'yew', which begin together" in found["notes"][-1]
+
+
+def test_only_an_onset_puts_a_chain_before_one_that_may_be_as_old(shell):
+    line = f"source {FILES} --horizon 6 --lam 0.3"
+    write(TWO_CHAINS, onsets(oak=0) + "ash,3,I\n")
+    assert shell.json(line)["unexplained"] == ["ash"]
+    write(TWO_CHAINS, "node,time,state\noak,3,I\nash,3,I\n")
+    assert "no possible single source" in shell.error(line)
+
+
+def test_the_likelihood_of_chains_that_begin_together_is_their_product():
+    seen, grid = [("b", 1, "onset"), ("d", 1, "onset")], {"lam": [0.2, 0.5], "mu": [0.1, 0.5]}
+    found = one.likelihood_surface([("a", "b"), ("c", "d")], seen, horizon=1, **grid)
+    assert np.exp(found.log_likelihood.data[:, 0]) == pytest.approx(
+        [(0.2 / 4) ** 2, (0.5 / 4) ** 2]
+    )
+
+
+def test_a_ranking_keeps_its_problem():
+    problem = one.find_source([("a", "b")], [("a", 1, "I")], horizon=1, lam=0.5).problem
+    assert (problem.model.lam, problem.unknown_age) == (0.5, False)
+    assert problem.possible_sources(single=True).tolist() == [0, 1]
 
 
 def test_later_chains_and_exposures_are_stored(tmp_path):
@@ -129,4 +162,4 @@ def test_the_history_is_written_as_a_table(shell):
     line = f"infer {FILES} --horizon 3 --lam 0.5 --gamma 0.001 --history history.csv"
     shell(line)
     assert Path("history.csv").read_text().split()[1:] == ["oak,0,", "elm,1,", "fir,2,"]
-    assert "a file of their own" in shell.error(f"{line} --transmissions history.csv")
+    assert "the same file" in shell.error(f"{line} --transmissions history.csv")
