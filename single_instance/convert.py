@@ -17,7 +17,7 @@ from single_instance.files.matrices import weight_records
 from single_instance.files.names import OBSERVATIONS
 from single_instance.files.observed import build_observations
 from single_instance.files.records import Records, Source, excerpt
-from single_instance.files.schema import Naming
+from single_instance.files.schema import Naming, with_times_joined
 from single_instance.files.timing import Timing
 from single_instance.layers import Groups, with_groups
 from single_instance.network import Clock, Network
@@ -188,7 +188,7 @@ def _named_columns(rows: list[Sequence[Any]], source: Source, naming: Naming) ->
     if rows and max(naming.by_place.values()) >= len(rows[0]):
         raise source.error(f"`columns` names more than the {len(rows[0])} values of a row")
     cells = {role: [row[k] for row in rows] for role, k in naming.by_place.items()}
-    return Records(source, dict(cells), range(len(rows)))
+    return with_times_joined(Records(source, dict(cells), range(len(rows))))
 
 
 def _note_times_or_weights(records: Records) -> None:

@@ -1,8 +1,9 @@
 """From columns of contacts to a Network, with the checks that every format shares."""
 
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from single_instance.files.ends import CONTACTS, WEIGHTS, is_a
 from single_instance.files.layers import layers_in
 from single_instance.files.numbers import is_unknown, numbers
 from single_instance.files.records import ABSENT, Records, Source, excerpt
-from single_instance.files.schema import Naming, plain, report_ignored
+from single_instance.files.schema import Naming, plain, report_ignored, with_times_joined
 from single_instance.files.spellings import is_fraction, note_doubtful, respellings
 from single_instance.files.times import contact_steps
 from single_instance.network import Network
@@ -43,11 +44,9 @@ class Contacts:
 def from_records(records: Records) -> Contacts:
     """Number the nodes in order of first appearance. A row that lacks an end is no contact."""
     i, j = (records.labels(role, _for_nobody(records, role)) for role in "ij")
-    index: dict[Hashable, int] = {}
-    ends = np.array(
-        [index.setdefault(x, len(index)) for x in chain.from_iterable(zip(i, j, strict=True))],
-        np.int64,
-    )
+    index: dict[Hashable, int] = defaultdict(count().__next__)
+    in_turn = chain.from_iterable(zip(i, j, strict=True))
+    ends = np.fromiter(map(index.__getitem__, in_turn), np.int64, 2 * len(i))
     changed = respellings([label for label in index if label is not None], records, "ij")
     if changed or None in index:
         labels, index = [changed.get(label, label) for label in index], {}
@@ -137,7 +136,8 @@ def edge_records(
     report_ignored({k: str(x) for k, x in enumerate(names) if x not in usable}, source)
     found = {role: k for role, k in found.items() if k > 1}
     named = {role: header[k] for role, k in found.items()}
-    return Records(source, {role: cells[k - 2] for role, k in found.items()}, lines, (), named)
+    by_role = {role: cells[k - 2] for role, k in found.items()}
+    return with_times_joined(Records(source, by_role, lines, (), named))
 
 
 def from_graph(

@@ -1,12 +1,13 @@
 """Dates as seconds since 1970."""
 
 import re
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, timezone
 from typing import Any
 
 import numpy as np
 
-from single_instance.files.numbers import is_blank, number
+from single_instance.files.numbers import is_blank, is_unknown, number
 from single_instance.files.records import Records, excerpt
 
 _NUMERIC = re.compile(r"(\d{1,4})([./-]) ?(\d{1,2})\2 ?(\d{1,4})(?:,?[ T]+(.+))?")
@@ -52,6 +53,25 @@ def is_date(text: str) -> bool:
 def is_plainly_date(cell: Any) -> bool:
     """A date that could not be a number, as 20240131 could."""
     return number(cell) is None and is_date(str(cell))
+
+
+def holds_dates(cells: Sequence[Any]) -> bool:
+    known = [cell for cell in cells if not is_unknown(cell)]
+    return bool(known) and all(map(is_plainly_date, known))
+
+
+def holds_hours(cells: Sequence[Any]) -> bool:
+    """Whether these are times of day, such as 14:30 or 2:30 pm."""
+    known = [str(cell).strip() for cell in cells if not is_unknown(cell)]
+    return bool(known) and all(map(_HOUR.fullmatch, known))
+
+
+def at_time_of_day(date: Any, hour: Any) -> Any:
+    """One cell from two. Spreadsheets and data frames write a bare date with its midnight."""
+    if is_unknown(date) or is_unknown(hour):
+        return date
+    day = re.sub(r"[ T]+0?0:00(:00)?$", "", str(date).strip())
+    return f"{day} {str(hour).strip()}"
 
 
 def zone_of(cell: Any) -> float | None:

@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import Any
 
-from single_instance.files.dates import is_plainly_date
+from single_instance.files.dates import holds_dates, holds_hours, is_plainly_date
 from single_instance.files.names import TIME
-from single_instance.files.numbers import is_unknown, number
+from single_instance.files.numbers import number
 from single_instance.files.records import Source, excerpt
 from single_instance.files.schema import (
+    TIME_OF_DAY,
     UNNAMED,
     Naming,
     Sample,
@@ -93,16 +94,6 @@ def _twins(header: Sequence[Any]) -> list[tuple[list[int], list[int]]]:
     ]
 
 
-def _holds_dates(cells: Sequence[Any]) -> bool:
-    known = [cell for cell in cells if not is_unknown(cell)]
-    return bool(known) and all(map(is_plainly_date, known))
-
-
-def _holds_hours(cells: Sequence[Any]) -> bool:
-    hours = (re.fullmatch(r"\s*[0-2]?\d:[0-5]\d(:\d\d)? ?([ap]m)?\s*", str(x), re.I) for x in cells)
-    return bool(cells) and all(hours)
-
-
 def _like_labels(header: Sequence[Any], ends: Sequence[int], rows: Sample) -> bool:
     """Whether the names of the ends begin a series, as n1 and n2 do, that the rows go on with."""
     one, other = (str(header[k]) for k in ends)
@@ -143,7 +134,7 @@ class _Contacts(Schema):
             k
             for k, name in enumerate(header)
             if plain(name) in ("from", "to") and k not in known.values()
-            if _holds_dates(cells := column_of(sample, k)) or _holds_hours(cells)
+            if holds_dates(cells := column_of(sample, k)) or holds_hours(cells)
         ]
         if not named:
             taken = (*times, *known.values())
@@ -154,8 +145,8 @@ class _Contacts(Schema):
                     f"{source.place(line)} was read as the header; if it is a contact, put a line "
                     "i,j above it"
                 )
-        found = self._completed(known, header, source, line, naming)
-        spell = {plain(header[k]): k for k in times if _holds_dates(column_of(sample, k))}
+        found = self._completed(known, header, source, line, sample, naming)
+        spell = {plain(header[k]): k for k in times if holds_dates(column_of(sample, k))}
         if len(spell) == 2 and "t" not in found:
             found |= {"t": spell["from"], "until": spell["to"]}
         ignored = unused(header, found)
@@ -252,7 +243,8 @@ CONTACTS = _Contacts(
         "exposure": ("exposureweight",),
         "until": (),
         "layer": ("layer layername layerid",),
+        TIME_OF_DAY: (),
     },
     required=("i", "j"),
-    sparse=("layer",),
+    sparse=("layer", TIME_OF_DAY),
 )

@@ -6,7 +6,7 @@ from typing import Any
 from single_instance.files.ends import CONTACTS
 from single_instance.files.matrices import Matrix, labelled_matrix, matrix_of_rows
 from single_instance.files.records import Records, Source
-from single_instance.files.schema import UNNAMED, Naming, Schema
+from single_instance.files.schema import UNNAMED, Naming, Schema, with_times_joined
 
 MOST_VALUES = 4  # in a row of contacts without names: i, j, t and lambda
 
@@ -28,7 +28,7 @@ def frame_records(frame: Any, schema: Schema, source: Source, naming: Naming = U
         column = frame.iloc[:, k]
         cells[role] = column.astype(object).where(column.notna(), None).tolist()
     names = {role: header[k] for role, k in positions.items()}
-    return Records(source, cells, range(len(frame)), header, names)
+    return with_times_joined(Records(source, cells, range(len(frame)), header, names))
 
 
 def adjacency_in(frame: Any, source: Source, naming: Naming) -> Matrix | None:

@@ -54,8 +54,8 @@ def read_network(
 
     path: a file as docs/files.md describes. FILE#PART names a sheet, or a file in a zip archive.
     columns: the roles of a table's columns. By place, as "t,i,j", where _ skips one; or by name, as
-        "i=case,j=contact" or "exposure=weight". The roles are i, j, t, until, lambda, exposure
-        and layer.
+        "i=case,j=contact" or "exposure=weight". The roles are i, j, t, time_of_day, until,
+        lambda, exposure and layer.
     step: the length of a step, in the file's unit or as "1d", "6h", "20min", "30s".
     start: when step 0 begins. By default at the earliest contact, or for dates in steps of whole
         days, at the midnight before it.

@@ -7,9 +7,11 @@ from functools import cached_property
 from typing import Any
 
 from cavity.errors import InputError
-from single_instance.files.records import Source, excerpt, some
+from single_instance.files.dates import at_time_of_day, holds_dates, holds_hours
+from single_instance.files.records import Records, Source, excerpt, some
 
 Sample = Sequence[Sequence[Any]]  # the first rows of a table
+TIMES, TIME_OF_DAY = ("t", "time"), "time_of_day"  # roles
 
 
 def plain(name: Any) -> str:
@@ -130,7 +132,7 @@ class Schema:
         for k, (word, equals, name) in enumerate(parts):
             if word.strip() == "_" and not equals:
                 continue
-            role = plain(word) if plain(word) in self.names else self.role(word)
+            role = next((x for x in self.names if plain(x) == plain(word)), self.role(word))
             if role is None:
                 raise InputError(
                     f"`columns`: {word.strip()!r} is not one of {', '.join(self.names)}, "
@@ -156,7 +158,7 @@ class Schema:
         naming: Naming = UNNAMED,
     ) -> dict[str, int]:
         """The column of each role. Columns that play none are reported."""
-        found = self._completed({}, header, source, line, naming)
+        found = self._completed({}, header, source, line, sample, naming)
         report_ignored(unused(header, found), source)
         return found
 
@@ -166,6 +168,7 @@ class Schema:
         header: Sequence[Any],
         source: Source,
         line: int | None,
+        sample: Sample,
         naming: Naming,
     ) -> dict[str, int]:
         found, ranks = dict(known), [self._ranks.get(plain(name), {}) for name in header]
@@ -182,11 +185,34 @@ class Schema:
             raise source.error(
                 f"no column is named {' or '.join(missing)}; found {excerpt(list(header))}", line
             )
-        return {role: found[role] for role in self.names if role in found}
+        found = {role: found[role] for role in self.names if role in found}
+        return found | self._date_and_hour(found, header, sample)
+
+    def _date_and_hour(
+        self, found: Mapping[str, int], header: Sequence[Any], sample: Sample
+    ) -> dict[str, int]:
+        """Where the column of times has only times of day, the one other that has their dates."""
+        role = next((x for x in TIMES if x in found), None)
+        if role is None or not holds_hours(column_of(sample, found[role])):
+            return {}
+        dated = [k for k in unused(header, found) if holds_dates(column_of(sample, k))]
+        dated = [k for k in dated if role in self.roles([header[k]])] or dated
+        return {role: dated[0], TIME_OF_DAY: found[role]} if len(dated) == 1 else {}
 
     def _tie(self, role: str, tied: Sequence[Any], source: Source, naming: Naming) -> str:
         both = " and ".join(map(excerpt, tied))
         return f"both {both} could be the column {role}; rename or remove one"
+
+
+def with_times_joined(records: Records) -> Records:
+    """A column of dates and one of times of day become one."""
+    if TIME_OF_DAY in records.cells:
+        role = next((x for x in TIMES if x in records.cells), None)
+        if role is None:
+            raise records.source.error("`columns` names time_of_day, so it must name t as well")
+        hours = records.cells.pop(TIME_OF_DAY)
+        records.cells[role] = list(map(at_time_of_day, records.cells[role], hours))
+    return records
 
 
 def unused(header: Sequence[Any], positions: Mapping[str, int]) -> dict[int, str]:

@@ -51,6 +51,8 @@ def _whole_numbers(
     labels: Sequence[Hashable], records: Records, roles: Sequence[str]
 ) -> dict[Hashable, Hashable]:
     """A column of node numbers turns into 1.0, 2.0, … once it has held a missing value."""
+    if records.source.is_file and not re.search(r"[.,+]", "".join(map(str, labels))):
+        return {}
     wholes = {label: whole for label in labels if (whole := whole_number(label)) is not None}
     if not wholes or any(map(is_fraction, labels)):  # beside 1.1 and 1.2, 1.0 is a name like them
         return {}
@@ -95,17 +97,24 @@ def _difference(one: Hashable, other: Hashable) -> str:
     return "how they are spelled"
 
 
-def _are_plain_numbers(labels: Sequence[Any]) -> bool:
-    """As those of most large networks are, which spares a look at each."""
+def _are_plain(labels: Sequence[Any]) -> bool:
+    """Numbers or simple words that differ in more than case, as most large networks have.
+
+    That spares a look at each.
+    """
     types = set(map(type, labels))
     if types == {str}:
-        return bool(re.fullmatch(r"(?:(?:0|[1-9][0-9]*+)\n)*+", "\n".join(labels) + "\n"))
+        text = "\n".join(labels) + "\n"
+        if not re.fullmatch(r"(?:(?:0|[1-9A-Za-z][\w-]*+)\n)*+", text, re.ASCII):
+            return False
+        distinct = text == text.lower() or len(set(text.lower().split())) == len(labels)
+        return distinct and text.count("\n") == len(labels) and _FOR_NOBODY.isdisjoint(labels)
     return types <= {int}
 
 
 def note_doubtful(labels: Sequence[Hashable], source: Source) -> None:
     """Say which labels may not be the nodes that they were read as."""
-    if isinstance(labels, Numbered | range) or _are_plain_numbers(labels):
+    if isinstance(labels, Numbered | range) or _are_plain(labels):
         return
     first: dict[str, Hashable] = {}
     alike: dict[str, list[tuple[Hashable, Hashable]]] = {}

@@ -8,7 +8,7 @@ from cavity.errors import InputError
 from single_instance.files.layout import COMMENT, Layout, find_layout, split
 from single_instance.files.numbers import number
 from single_instance.files.records import ABSENT, Records, Source, excerpt
-from single_instance.files.schema import UNNAMED, Naming, Schema, column_name
+from single_instance.files.schema import UNNAMED, Naming, Schema, column_name, with_times_joined
 
 Rows = list[tuple[str, ...]]
 _QUOTED = re.compile(r'(?<![^\s,;|])"((?:[^"]|"")*+")')
@@ -25,6 +25,8 @@ def read_table(
     """naming: the user's word on the columns. default: the format's names, if it has no header."""
     lines = text.split("\n")
     layout = find_layout(lines, schema, source, naming)
+    if any(mark in text for mark in COMMENT):
+        _drop_comments(lines, layout, source)
     rows, numbers = _rows(lines, layout, source)
     header, sample = layout.header, rows[:200]
     schema = schema.suited_to(header or ())
@@ -57,7 +59,7 @@ def read_table(
     labelled = {role: k for role, k in positions.items() if role in ("i", "j", "node")}
     if '"' in text and any("NA" in cells[role] for role in labelled):
         _mark_missing(cells, labelled, numbers, lines, layout, source)
-    return Records(source, dict(cells), numbers, header or (), names)
+    return with_times_joined(Records(source, dict(cells), numbers, header or (), names))
 
 
 def _mark_missing(
@@ -161,9 +163,8 @@ def _drop_comments(lines: list[str], layout: Layout, source: Source) -> None:
 
 def _rows(lines: list[str], layout: Layout, source: Source) -> tuple[Rows, list[int]]:
     """The rows that hold data, and their line numbers."""
-    _drop_comments(lines, layout, source)
     body, first = lines[layout.first :], layout.first + 1
-    quoted = any('"' in line for line in body)
+    quoted = '"' in "".join(body)
     numbers: Sequence[int] = range(first, first + len(body))
     # Tuples of strings drop out of garbage collection, which halves the time for a large file.
     if quoted:
@@ -206,6 +207,8 @@ def _quoted_rows(
 def _check_widths(
     rows: Rows, numbers: list[int], least: int, most: int | None, source: Source, advice: str
 ) -> None:
+    if all(least <= width <= (most or width) for width in set(map(len, rows))):
+        return
     for row, line in zip(rows, numbers, strict=True):
         if len(row) < least or (most and len(row) > most and "".join(row[most:]).strip()):
             cause = f"expected {most or least} columns, but found {len(row)}: {excerpt(list(row))}"

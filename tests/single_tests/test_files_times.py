@@ -1,5 +1,8 @@
 """Observations land in the right step, and line lists become the right observations."""
 
+from datetime import datetime, time
+
+import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -166,3 +169,27 @@ def test_what_a_case_tells(file, text, expected):
 def test_what_is_refused(file, text, options, message):
     with pytest.raises(InputError, match=message):
         read_observations(file(text), **options)
+
+
+def test_a_date_and_a_time_of_day_in_two_columns_are_one_time(file, tmp_path):
+    header = ["i", "j", "Date", "Time"]
+    typed = [
+        ["a", "b", datetime(2024, 3, 1), time(2, 30)],
+        ["b", "c", datetime(2024, 3, 13), time(14, 5)],
+    ]
+    book = openpyxl.Workbook()
+    for row in header, *typed:
+        book.active.append(row)
+    book.save(tmp_path / "book.xlsx")
+    body = "a b 2024-03-01 02:30\nb c 2024-03-13 14:05\n"
+    for contacts, columns in (
+        (file("i,j,time,date\na,b,2:30 AM,1/3/2024\nb,c,2:05 PM,13/3/2024\n", "one"), None),
+        (file(body, "two"), "i,j,t,time_of_day"),
+        (file("i j when hour\n" + body, "three"), "t=when,time_of_day=hour"),
+        (tmp_path / "book.xlsx", None),
+        (pd.DataFrame(typed, columns=header), None),
+    ):
+        network = as_network(contacts, columns=columns, step="12h", start="2024-03-01")
+        assert (network.step.tolist(), network.notes) == ([0, 25], ())
+    text = "node,date,time,state\na,2024-03-02,13:00,I\nb,2024-03-02,,I\nc,,9:00,S\n"
+    assert rows(read_observations(file(text), network=network)) == [("a", 3, "I"), ("b", 2, "I")]
