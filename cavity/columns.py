@@ -13,12 +13,31 @@ import numpy as np
 from cavity.errors import InputError
 from cavity.estimates import UNDEFINED, Estimate, masked
 from cavity.model.experiment import Experiment
+from cavity.resources import require_memory
 from cavity.status import Status
 from cavity.stored import provenance, storage
+from cavity.stored.blocks import Blocks
+from cavity.stored.points import Point
 from cavity.stored.storage import Array, Contents
 from cavity.tables import Table, xarray_module
 
 UNSOLVED = (Status.PENDING, Status.FAILED, Status.IMPOSSIBLE)  # such points have no estimates
+
+
+def as_point(fields: Mapping[str, Any]) -> Point:
+    """The fields of a result, under the names of their columns."""
+    arrays = {
+        f"path/{name}": Array(np.asarray(each), ("sweep",)) for name, each in fields["path"].items()
+    }
+    for group in ("estimates", "learned"):
+        for name, each in fields[group].items():
+            for part, numbers in (("value", each.value), ("error", each.error)):
+                data = np.asarray(
+                    np.ma.filled(UNDEFINED if numbers is None else numbers, UNDEFINED)
+                )
+                arrays[f"{group}/{name}/{part}"] = Array(data, each.axes)
+    facts = {name: fields[name] for name in ("solver", "seed", "sweeps", "notes", "details")}
+    return Point.of(fields["status"], json.dumps(facts), arrays)
 
 
 class Columns:
@@ -31,9 +50,7 @@ class Columns:
     ) -> None:
         self.experiment, self.solver, self.axes, self.seed = experiment, solver, axes, seed
         self.shape = tuple(map(len, axes.values()))
-        self._records = [""] * len(self)  # what is not an array, as JSON
-        self._statuses: list[str] = [Status.PENDING] * len(self)
-        self._columns: dict[str, Array] = {}  # [point, …], padded to the largest point
+        self._points = Blocks(self.shape)
 
     def __len__(self) -> int:
         return math.prod(self.shape)
@@ -41,18 +58,25 @@ class Columns:
     @property
     def status(self) -> np.ndarray:
         """The status of each point, as an array of text with the grid's shape."""
-        return np.array(self._statuses).reshape(self.shape)
+        return np.array(self._points.statuses)[self._points.codes].reshape(self.shape)
+
+    def having(self, *statuses: str) -> np.ndarray:
+        """Whether each point, in row-major order, has one of these statuses."""
+        return np.isin(self._points.statuses, statuses)[self._points.codes]
 
     @property
     def quantities(self) -> list[str]:
         """Estimates by their names, and learned parameters as "learned.gamma"."""
-        stems = [name.removesuffix("/value") for name in self._columns if name.endswith("/value")]
+        names = self._points.columns
+        stems = [name.removesuffix("/value") for name in names if name.endswith("/value")]
         return [stem.removeprefix("estimates/").replace("/", ".") for stem in stems]
 
     def detail(self, name: str) -> np.ndarray:
         """One entry of every point's details, such as "stable"; None where it is missing."""
-        records = (json.loads(record or "{}").get("details", {}) for record in self._records)
-        return np.array([each.get(name) for each in records], object).reshape(self.shape)
+        found = np.full(len(self), None, object)
+        for index, record in self._points.records():
+            found[index] = json.loads(record).get("details", {}).get(name)
+        return found.reshape(self.shape)
 
     def parameters(self, index: int) -> dict[str, float]:
         """The varied parameters at one point, which is counted in row-major order."""
@@ -61,60 +85,35 @@ class Columns:
 
     def put(self, index: int, fields: Mapping[str, Any]) -> None:
         """Keep the fields of the result at one point."""
-        arrays = {f"path/{name}": Array(each, ("sweep",)) for name, each in fields["path"].items()}
-        for group in ("estimates", "learned"):
-            for name, each in fields[group].items():
-                for part, numbers in (("value", each.value), ("error", each.error)):
-                    data = masked(UNDEFINED if numbers is None else numbers).data
-                    arrays[f"{group}/{name}/{part}"] = Array(data, each.axes)
-        for name, (data, axes) in arrays.items():
-            column = self._column_with_room(name, data.shape, axes)
-            column[index] = UNDEFINED
-            column[(index, *map(slice, data.shape))] = data
-        facts = {name: fields[name] for name in ("solver", "seed", "sweeps", "notes", "details")}
-        self._records[index] = json.dumps(facts)
-        self._statuses[index] = fields["status"]
-
-    def _column_with_room(self, name: str, shape: tuple[int, ...], axes: tuple[str, ...]) -> Any:
-        if name not in self._columns:
-            self._columns[name] = Array(np.full((len(self), *shape), UNDEFINED), axes)
-        data = self._columns[name].data
-        lacking = [(0, max(0, new - old)) for new, old in zip(shape, data.shape[1:], strict=True)]
-        if any(after for _, after in lacking):
-            data = np.pad(data, [(0, 0), *lacking], constant_values=UNDEFINED)
-            self._columns[name] = Array(data, axes)
-        return data
+        self._points.put(index, as_point(fields))
 
     def estimate(self, name: str) -> Estimate:
         """One of `quantities`, along the grid's axes and then its own, such as time."""
         if name not in self.quantities:
             raise InputError(f"no estimate {name!r}; there are: {', '.join(self.quantities)}")
         stem = name.replace(".", "/") if "." in name else f"estimates/{name}"
-        value, error = (self._gridded(f"{stem}/{part}") for part in ("value", "error"))
-        return Estimate.of(value.data, error.data, value.axes)
-
-    def _gridded(self, name: str) -> Array:
-        data, axes = self._columns[name]
-        return Array(data.reshape(self.shape + data.shape[1:]), (*self.axes, *axes))
+        value, error = (self._points.whole(f"{stem}/{part}") for part in ("value", "error"))
+        return Estimate.of(value, error, (*self.axes, *self._points.columns[f"{stem}/value"].axes))
 
     def fields(self, index: int, experiment: Experiment) -> dict[str, Any]:
         """The fields of the result at one point, whose experiment is given."""
-        facts = json.loads(self._records[index] or "{}")
+        facts, status = json.loads(self._points.record(index) or "{}"), self._points.status(index)
         facts["notes"] = tuple(facts.get("notes", ()))
         groups: dict[str, dict[str, Any]] = {"estimates": {}, "learned": {}, "path": {}}
         times = experiment.horizon + 2
         lengths = {"time": times - 1, "planted_time": times, "inferred_time": times}
-        solved = facts.get("sweeps") or self._statuses[index] not in UNSOLVED
-        for name, (data, axes) in self._columns.items() if solved else ():
+        solved = facts.get("sweeps") or status not in UNSOLVED
+        row = self._points.row(index) if solved else {}
+        for name, (data, axes) in row.items():
             group, key, *part = name.split("/")
-            where = (index, *(slice(lengths.get(axis)) for axis in axes))
+            where = tuple(slice(lengths.get(axis)) for axis in axes)
             if group == "path":
                 groups[group][key] = masked(data[where]).compressed()
             elif part == ["value"]:
-                error = self._columns[f"{group}/{key}/error"].data[where]
+                error = row[f"{group}/{key}/error"].data[where]
                 groups[group][key] = Estimate.of(data[where], error, axes)
         shared = {"experiment": experiment, "solver": self.solver, "seed": self.seed}
-        return {**shared, "status": self._statuses[index], **facts, **groups}
+        return {**shared, "status": status, **facts, **groups}
 
     def definition(self) -> dict[str, Any]:
         """What must be equal for one scan to resume another."""
@@ -124,28 +123,22 @@ class Columns:
 
     def to_contents(self) -> Contents:
         """The header and the arrays of its stored file (docs/formats.md)."""
-        arrays = {name: self._gridded(name) for name in self._columns}
-        for name, (data, axes) in list(arrays.items()):
+        arrays = self._points.arrays(tuple(self.axes))
+        for name, (shape, axes) in self._points.columns.items():
             if not name.startswith("path/"):
-                for axis, length in zip(axes, data.shape, strict=True):
+                for axis, length in zip(axes, shape, strict=True):
                     arrays[f"axes/{axis}"] = Array(np.arange(length), (axis,))
         arrays |= {f"axes/{name}": Array(np.array(v), (name,)) for name, v in self.axes.items()}
-        for name, texts in (("status", self._statuses), ("records", self._records)):
-            arrays[name] = Array(storage.encode(texts).reshape(self.shape), tuple(self.axes))
-        header = {**self.definition(), "columns": list(self._columns)}
+        header = {**self.definition(), "columns": list(self._points.columns)}
         return Contents("scan" if self.axes else "result", header, arrays)
 
     @classmethod
     def from_contents(cls, contents: Contents) -> Self:
         """What `to_contents` described."""
-        _, header, arrays = contents
+        header = contents.header
         experiment = Experiment(**header["experiment"])
         scan = cls(experiment, header["solver"], dict(header["vary"]), header["seed"])
-        scan._statuses = storage.decode(arrays["status"].data.ravel())
-        scan._records = storage.decode(arrays["records"].data.ravel())
-        for name in header["columns"]:
-            (data, axes), rank = arrays[name], len(scan.axes)
-            scan._columns[name] = Array(data.reshape(len(scan), *data.shape[rank:]), axes[rank:])
+        scan._points = Blocks.of(scan.shape, contents)
         return scan
 
     def command(self) -> str:
@@ -169,8 +162,14 @@ class Columns:
         attributes = {"definition": json.dumps(self.definition())}
         return xarray_module().Dataset(variables, {**coordinates, **self.axes}, attributes)
 
+    def _require_room_to_list(self) -> None:
+        numbers = sum(math.prod(each.shape) for each in self._points.columns.values())
+        needed = 50.0 * numbers * len(self)  # as Python's floats, and then as text
+        require_memory(needed, f"a list of {len(self):,} points", "open the file with xarray")
+
     def flat_table(self) -> Table:
         """One row for each point and time, with every estimate and its error."""
+        self._require_room_to_list()
         rank = len(self.axes)
         found = {name: self.estimate(name) for name in self.quantities}
         found = {name: each for name, each in found.items() if len(each.axes) <= rank + 1}
@@ -182,7 +181,7 @@ class Columns:
             for part in (each.value, each.error)
         ]
         rows = []
-        for index, status in enumerate(self._statuses):
+        for index, status in enumerate(self.status.ravel().tolist()):
             point = self.parameters(index)
             for t in range(int(point.get("horizon", self.experiment.horizon)) + 1):
                 cells = [column[index][min(t, len(column[index]) - 1)] for column in columns]

@@ -7,7 +7,7 @@ import click
 
 from cavity import Experiment, InputError, Scan
 from cavity.resources import resolve_seed
-from cavity.scans.runner import resume_or_start
+from cavity.scans.recording import resume_or_start
 from cavity.stored.files import check_writable, refuse_to_replace
 from cavity.stored.provenance import arguments
 from cavity_cli import options as shared

@@ -11,6 +11,7 @@ from cavity import DegreeLaw, Experiment, InputError
 from cavity.model.experiment import canonical
 from cavity_cli.config import merge_with_config, read_defaults
 from cavity_cli.model_options import DISEASE, LEARNABLE, PROTOCOL
+from cavity_cli.paths import graph_file
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 PATH = click.Path(path_type=Path)
@@ -156,15 +157,13 @@ def refuse(options: Mapping[str, Any], names: Iterable[str], reason: str) -> Non
 
 def network_of(graph: Any, options: Mapping[str, Any]) -> Any:
     """The network that --graph file:PATH names, or None for any other graph."""
-    if not str(graph).startswith("file:"):
+    if (path := graph_file(graph)) is None:
         if not isinstance(graph, DegreeLaw):
             refuse(options, ["columns"], "without --graph file:PATH")
         return None
     from single_instance.files import read_network
 
-    return read_network(
-        Path(graph.removeprefix("file:")).expanduser(), columns=options.get("columns")
-    )
+    return read_network(path, columns=options.get("columns"))
 
 
 def degree_law(graph: Any, options: Mapping[str, Any]) -> Any:

@@ -13,16 +13,19 @@ from cavity.estimates import Estimate
 from cavity.report import Report
 from cavity.results import Result
 from cavity.scans.axes import experiment_at
-from cavity.status import Status
+from cavity.status import Status, overall
 from cavity.stored import storage
 from cavity.tables import Table
+
+MOST_LINES, FIRST_LINES = 10_000, 20
 
 
 class Scan(Columns, Report):
     """Results on a grid, in row-major order, as `cavity.scan` returns them.
 
     `scan["mmse"]` is an Estimate along the scan's axes and then time. `scan[3]` and `scan[1, 0]`
-    are each one Result. Points that have not run have the status "pending".
+    are each one Result. Points that have not run have the status "pending". A large stored
+    scan reads from its file only what is asked for.
 
     experiment, solver: those of the first point; the solver as its settings.
     axes: the values of each varied parameter. `shape` has their counts.
@@ -81,13 +84,23 @@ class Scan(Columns, Report):
         index = range(len(self))[operator.index(key)]
         return Result(**self.fields(index, experiment_at(self.experiment, self.parameters(index))))
 
+    def _first_of_each_status(self) -> list[int]:
+        found = (self.having(status) for status in self._points.statuses)
+        return sorted(int(each.argmax()) for each in found if each.any())
+
+    @property
+    def overall_status(self) -> Status:
+        """The status of the first point that did not converge."""
+        return overall(map(self._points.status, self._first_of_each_status()))
+
     @property
     def notes(self) -> tuple[str, ...]:
         """How many points did not converge, and for each status the notes of its first point."""
         notes = [] if self.converged else [f"not every point converged ({self.tally()})"]
         noted = {Status.PENDING.value}
-        for index, status in enumerate(self._statuses):
-            if status not in noted and (own := json.loads(self._records[index])["notes"]):
+        for index, record in self._points.records():
+            status = self._points.status(index)
+            if status not in noted and (own := json.loads(record)["notes"]):
                 noted.add(status)
                 at = "".join(f"{k}={v:g}, " for k, v in self.parameters(index).items())
                 notes += [f"point {index} ({at}{status}): {note}" for note in own]
@@ -95,28 +108,39 @@ class Scan(Columns, Report):
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values: `points` has each result with its `parameters`."""
+        self._require_room_to_list()
         points = [{"parameters": self.parameters(i), **r.to_dict()} for i, r in enumerate(self)]
         whole = {"status": self.overall_status, "notes": list(self.notes)}
         return {"points": points, "axes": self.axes, "seed": self.seed, **whole}
 
     def tables(self) -> list[Table]:
-        """One line for each point, for reading."""
+        """One line for each point, for reading. A large scan shows its first points."""
         t = int(min(self.axes.get("horizon", [self.experiment.horizon]))) // 2
         wanted = ("mmse", "auc", "free_energy", "growth_rate")
         names = [
             name for name in self.quantities if name in wanted or "." in name
         ] or self.quantities
-        found = [self[name] for name in names]
-        timed = [len(each.axes) > len(self.axes) for each in found]
+        shown = len(self) if len(self) <= MOST_LINES else FIRST_LINES
+        source = self if shown == len(self) else self._first(shown)
+        found = [source[name] for name in names]
+        timed = [len(each.axes) > len(source.axes) for each in found]
         header = [f"{name}[t={t}]" if has else name for name, has in zip(names, timed, strict=True)]
         rows = []
-        for index, at in enumerate(np.ndindex(self.shape)):
+        for index, at in enumerate(np.ndindex(source.shape)):
             cells = [each[(*at, t) if has else at] for each, has in zip(found, timed, strict=True)]
-            rows.append([*self.parameters(index).values(), self._statuses[index], *cells])
-        return [Table([*self.axes, "status", *header], rows, f"{self.tally()}; seed {self.seed}")]
+            rows.append([*self.parameters(index).values(), self._points.status(index), *cells])
+        title = f"{self.tally()}; seed {self.seed}" + f"; the first {shown}" * (source is not self)
+        return [Table([*self.axes, "status", *header], rows, title)]
+
+    def _first(self, count: int) -> "Scan":
+        first = Scan(self.experiment, self.solver, {"point": list(range(count))}, self.seed)
+        for index in range(count):
+            first.record(index, self[index])
+        first._points.columns = self._points.columns
+        return first
 
     def tally(self) -> str:
         """A line that counts the points of each status."""
-        statuses, counts = np.unique(self._statuses, return_counts=True)
-        listed = ", ".join(f"{n} {status}" for status, n in zip(statuses, counts, strict=True))
+        counts = {status: self.having(status).sum() for status in sorted(self._points.statuses)}
+        listed = ", ".join(f"{count} {status}" for status, count in counts.items() if count)
         return f"{len(self)} points: {listed}"

@@ -1,18 +1,20 @@
 """Running a scan: every point has its own seed, so neither order nor interruption matters."""
 
-import time
+import itertools
 import warnings
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cavity.errors import InputError, switch
+from cavity.errors import InputError
 from cavity.kernels import sums
 from cavity.model.experiment import Experiment
 from cavity.progress import progress_bar
 from cavity.resources import (
+    USABLE,
     derive_seed,
     memory_limit,
     require_memory,
@@ -22,51 +24,46 @@ from cavity.resources import (
 from cavity.scans.axes import EnsembleSolver, Vary, experiment_at, parse_axes, solver_at
 from cavity.scans.cluster import on_cluster
 from cavity.scans.grid import Scan
-from cavity.scans.tasks import Task, on_threads
+from cavity.scans.recording import Recorder
+from cavity.scans.tasks import Batches, Task, on_threads
 from cavity.status import Status
-from cavity.stored import storage
-from cavity.stored.files import check_writable, refuse_to_replace
+from cavity.stored.locks import claimed
 
-SAVING_SHARE = 0.05  # of the run's time
-
-
-def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
-    found = []
-    for name, new in wanted.items():
-        old = stored.get(name)
-        if isinstance(old, dict) and isinstance(new, dict) and name != "assume":
-            found += differences(old, new)
-        elif name == "members" and len(old or ()) == len(new):
-            found += [
-                each for pair in zip(old or (), new, strict=True) for each in differences(*pair)
-            ]
-        elif old != new and (old, new) != (None, False):  # a switch that is newer than the file
-            found.append("other ranges" if name == "vary" else f"{name}={old}, not {new}")
-    return found
+CHECKED_POINTS = 5000
 
 
-def resume_or_start(wanted: Scan, path: Path, force: bool, any_seed: bool) -> Scan:
-    """The scan stored at `path` if it is the wanted one; an error if it would be destroyed."""
-    check_writable(path)
-    if switch("force", force) or not path.exists():
-        return wanted
-    try:
-        stored = Scan.load(path)
-    except InputError as error:
-        raise refuse_to_replace(path, f"cannot be resumed ({error})") from None
-    definition = {**wanted.definition(), **({"seed": stored.seed} if any_seed else {})}
-    if found := differences(stored.definition(), definition):
-        raise refuse_to_replace(path, f"holds another experiment ({'; '.join(found)})")
-    return stored
+def _points_to_check(grid: Scan) -> Iterable[dict[str, float]]:
+    """All of a small grid. Of a large one, its corners and a spread of each axis's values."""
+    if len(grid) <= CHECKED_POINTS:
+        return map(grid.parameters, range(len(grid)))
+    ends = [{min(values), max(values)} for values in grid.axes.values()]
+    corners = (dict(zip(grid.axes, each, strict=True)) for each in itertools.product(*ends))
+    first = grid.parameters(0)
+    lines = (
+        {**first, name: value}
+        for name, values in grid.axes.items()
+        for value in values[:: 1 + len(values) // CHECKED_POINTS]
+    )
+    return itertools.chain(corners, lines)
 
 
 def _largest_point(grid: Scan, solver: EnsembleSolver) -> float:
-    """Check every point before any runs, and return the bytes that the largest may need."""
-    horizon = int(max(grid.axes.get("horizon", [grid.experiment.horizon])))
-    stored = 4 * 8 * len(grid) * sums.count(horizon) * (horizon + 2)
-    require_memory(stored, f"a scan of {len(grid):,} points", "split it into several")
-    points = map(grid.parameters, range(len(grid)))
+    """Check the points before any runs, and return the bytes that the largest may need."""
+    points = _points_to_check(grid)
     return max(solver_at(solver, p).memory(experiment_at(grid.experiment, p)) for p in points)
+
+
+def _require_room_for_results(grid: Scan) -> None:
+    horizon = int(max(grid.axes.get("horizon", [grid.experiment.horizon])))
+    held = 2 * 8 * len(grid) * sums.count(horizon) * (horizon + 2)
+    require_memory(held, f"a scan of {len(grid):,} points", "keep it in a file, with `out`")
+
+
+def _tasks(plan: Scan, solver: EnsembleSolver, todo: np.ndarray, threads: int) -> Iterator[Task]:
+    for index in itertools.compress(range(len(plan)), todo):
+        point = plan.parameters(index)
+        arguments = solver_at(solver, point), experiment_at(plan.experiment, point)
+        yield Task(index, *arguments, derive_seed(plan.seed, index), threads)
 
 
 def scan(
@@ -87,7 +84,8 @@ def scan(
         of the experiment or of the solver can vary, and "degree" is the graph's mean degree.
     solver: such as a `popdyn.Solver` or a `single_instance.FiniteSolver`.
     out: an HDF5 file that is kept up to date. The same call resumes it, and retries failed
-        points; without `seed` it takes the stored one.
+        points; without `seed` it takes the stored one. With it, the memory that the scan takes does
+        not grow with the grid. While the scan runs, no other run can write the file.
     seed: without it, one is drawn and recorded.
     threads: by default, all cores.
     client: a dask.distributed Client, or a scheduler's address. The results are the same as on
@@ -113,39 +111,28 @@ def scan(
     largest = _largest_point(grid, solver)
     if client is None:
         require_memory(largest, "one point of this scan", "make it smaller")
-    if out is not None:
-        grid = resume_or_start(grid, Path(out), force, any_seed=seed is None)
 
-    todo = np.flatnonzero(np.isin(grid.status, [Status.PENDING, Status.FAILED])).tolist()
-    workers = max(1, int(min(cores, len(todo), 0.9 * memory_limit() / largest)))
+    def solved(todo: np.ndarray) -> Batches:
+        count = int(todo.sum())
+        if client is None:
+            workers = max(1, int(min(cores, count, USABLE * memory_limit() / largest)))
+            batches = on_threads(_tasks(grid, solver, todo, cores // workers), workers)
+        else:
+            batches = on_cluster(_tasks(grid, solver, todo, 1), client, largest)
+        with progress_bar(progress, len(grid), "point", len(grid) - count) as bar, closing(batches):
+            for batch in batches if count else ():
+                yield batch
+                bar.update(len(batch))
 
-    def task(index: int) -> Task:
-        point = grid.parameters(index)
-        arguments = solver_at(solver, point), experiment_at(grid.experiment, point)
-        each = cores // workers if client is None else 1
-        return Task(index, *arguments, derive_seed(grid.seed, index), each)
-
-    tasks = map(task, todo)
-    batches = on_threads(tasks, workers) if client is None else on_cluster(tasks, client)
-    with progress_bar(progress, len(grid), "point", len(grid) - len(todo)) as bar:
-        _collect(grid, batches, out, bar)
-    return grid
-
-
-def _collect(grid: Scan, batches: Any, out: str | Path | None, bar: Any) -> None:
-    """Record finished points. Save after each, unless that would take too much of the time."""
-    unsaved, next_save = False, 0.0
-    try:
-        with closing(batches):
+    if out is None:
+        _require_room_for_results(grid)
+        with closing(solved(grid.having(Status.PENDING))) as batches:
+            for index, result in itertools.chain.from_iterable(batches):
+                grid.record(index, result)
+        return grid
+    with claimed(Path(out)), Recorder(Path(out), grid, force, any_seed=seed is None) as recorder:
+        grid.seed = recorder.seed
+        with closing(solved(recorder.todo)) as batches:
             for batch in batches:
-                for index, result in batch:
-                    unsaved = True
-                    grid.record(index, result)
-                    bar.update()
-                if out is not None and unsaved and (start := time.monotonic()) >= next_save:
-                    storage.write(out, grid.to_contents(), force=True)
-                    unsaved = False
-                    next_save = start + (time.monotonic() - start) / SAVING_SHARE
-    finally:
-        if out is not None and unsaved:
-            storage.write(out, grid.to_contents(), force=True)
+                recorder.add(batch)
+        return recorder.finish()

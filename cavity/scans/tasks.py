@@ -1,6 +1,6 @@
 """One point of a scan as a piece of work, and running many on local threads."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from itertools import islice
@@ -14,7 +14,7 @@ from cavity.status import Status
 
 TICK = 0.2  # seconds between looks at unsaved points
 
-Batches = Iterator[list[tuple[int, Result]]]
+Batches = Generator[list[tuple[int, Result]], None, None]
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,9 @@ class Task:
     experiment: Experiment
     seed: int
     threads: int
+
+    def memory(self) -> float:
+        return self.solver.memory(self.experiment)
 
     def run(self) -> Result:
         """A failure is returned as a result, so that it does not stop the other points."""
