@@ -10,10 +10,13 @@ from cavity.config import read_options
 from cavity.model.experiment import canonical
 from cavity.stored.provenance import arguments
 
+CONFIG_FILE = "cavity.config"  # the key of its path in the context's `meta`
+
 
 def read_defaults(context: click.Context, _: Any, path: Path | None) -> None:
     if path is None:
         return
+    context.meta[CONFIG_FILE] = path
     known = {canonical(each.opts[0].lstrip("-")): each for each in context.command.params}
     context.default_map = {}
     for name, value in read_options(path).items():

@@ -18,6 +18,8 @@ FINITE = {
     "graph_sweeps": (int, "Give up on a graph after this many sweeps.  [default: 500]"),
 }
 
+FAILED_POINTS = 3  # an exit status
+
 grid_options = shared.stack(
     click.option(
         "--vary",
@@ -27,6 +29,12 @@ grid_options = shared.stack(
         help="An axis: gamma=0.05:0.9:21, gamma=0.001:0.1:9:log, assume.lam=0.1,0.2; repeatable.",
     ),
     click.option("--scheduler", metavar="ADDRESS", help="Run the points on this dask scheduler."),
+    click.option(
+        "--strict",
+        is_flag=True,
+        default=None,
+        help=f"Exit with {FAILED_POINTS} if an error stopped any point.",
+    ),
 )
 
 
@@ -47,6 +55,21 @@ def running(options: dict[str, Any]) -> dict[str, Any]:
         shared.refuse(options, ["threads"], "with --scheduler")
     found = shared.given(options, ("out", "seed", "threads", "force", "progress"))
     return {**found, "client": options["scheduler"]}
+
+
+def exit_if_failed(found: cavity.Scan, options: dict[str, Any]) -> None:
+    if options["strict"] and (failed := found.having(cavity.Status.FAILED).sum()):
+        click.echo(
+            f"Error: {failed:,} of {len(found):,} points failed; the same command retries them",
+            err=True,
+        )
+        click.get_current_context().exit(FAILED_POINTS)
+
+
+def run_scan(experiment: Experiment, vary: Any, solver: Any, options: dict[str, Any]) -> None:
+    found = cavity.scan(experiment, vary, solver, **running(options))
+    show(found, options["as_json"])
+    exit_if_failed(found, options)
 
 
 def finite_settings(options: dict[str, Any]) -> dict[str, Any]:
@@ -86,7 +109,7 @@ def scan(**options: Any) -> None:
         unused = (*(name for name in shared.POPULATION if name != "init"), *shared.POPULATION_FLAGS)
         shared.refuse(options, unused, "with --nodes")
         solver = _finite_solver(nodes, options)
-    show(cavity.scan(experiment, vary, solver, **running(options)), options["as_json"])
+    run_scan(experiment, vary, solver, options)
 
 
 @click.command()
@@ -129,3 +152,4 @@ def compare(**options: Any) -> None:
     show(found, options["as_json"])
     if options["plot"]:
         cavity.plot(found, out=options["plot"], force=options["force"])
+    exit_if_failed(found.scan, options)

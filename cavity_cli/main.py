@@ -21,7 +21,8 @@ from cavity_cli import (
     stored,
     trust,
 )
-from cavity_cli.paths import check_distinct
+from cavity_cli.config import CONFIG_FILE
+from cavity_cli.paths import check_distinct, claimed_outputs
 from cavity_cli.wording import error_with_flags
 
 
@@ -62,8 +63,9 @@ def cavity() -> None:
 
 def _with_distinct_files(callback: Any) -> Any:
     def checked(**options: Any) -> None:
-        check_distinct(options)
-        callback(**options)
+        check_distinct({**options, "config": click.get_current_context().meta.get(CONFIG_FILE)})
+        with claimed_outputs(options):
+            callback(**options)
 
     return checked
 

@@ -15,6 +15,7 @@ from cavity_cli import options as shared
 from cavity_cli.model_options import PROTOCOL
 from cavity_cli.one_graph import model_fields, spreading
 from cavity_cli.output import warn
+from cavity_cli.paths import check_distinct
 from cavity_cli.reading import READING, add_groups, group_options, load_network, reading_options
 
 
@@ -146,6 +147,8 @@ def simulate(contacts: Path | None, **options: Any) -> None:
         "truth.csv": export.truth_table(outbreaks).to_csv(),
         "settings.json": json.dumps(settings, indent=2) + "\n",
     }
+    written = tuple(options["out"] / name for name in texts)
+    check_distinct({**options, "contacts": contacts, "out": written})
     export.write_folder(options["out"], texts, options["force"])
     if isolated := int(np.sum(network.degrees == 0)):
         warn([f"{isolated:,} nodes have no contacts; contacts.csv pairs each of them with itself"])

@@ -9,7 +9,7 @@ import cavity
 from cavity import InputError
 from cavity.stored.files import check_writable, refuse_to_replace
 from cavity_cli import options as shared
-from cavity_cli.grids import FINITE, experiment_and_axes, finite_settings, grid_options, running
+from cavity_cli.grids import FINITE, experiment_and_axes, finite_settings, grid_options, run_scan
 from cavity_cli.infinite import seed_for_output
 from cavity_cli.output import show
 from cavity_cli.paths import check_stored
@@ -24,8 +24,8 @@ ON_GRAPHS = {
 def _run(solver: Any, options: dict[str, Any]) -> None:
     experiment, vary = experiment_and_axes(options)
     if vary:
-        return show(cavity.scan(experiment, vary, solver, **running(options)), options["as_json"])
-    shared.refuse(options, ["scheduler"], "without --vary")
+        return run_scan(experiment, vary, solver, options)
+    shared.refuse(options, ["scheduler", "strict"], "without --vary")
     seed = seed_for_output(experiment, solver, options)
     result = solver(experiment, seed, options["threads"], options["progress"])
     show(result, options["as_json"])
@@ -85,7 +85,7 @@ def stability(**options: Any) -> None:
         solver = FiniteStability(options["nodes"], **finite_settings(options))
     if options["threshold"] is None:
         return _run(solver, options)
-    shared.refuse(options, ("vary", "scheduler"), "with --threshold")
+    shared.refuse(options, ("vary", "scheduler", "strict"), "with --threshold")
     name, ends = _bracket(options["threshold"])
     experiment = shared.build_experiment(options, {name: ends[0]})
     how = shared.given(options, ("seed", "threads", "progress"))
