@@ -10,7 +10,7 @@ from cavity.tables import unprotect
 from single_instance.files.layers import layers_in
 from single_instance.files.names import LINE_LIST
 from single_instance.files.numbers import is_unknown
-from single_instance.files.observed import node_labels, without_absent_nodes
+from single_instance.files.observed import node_labels, rows_of_nodes
 from single_instance.files.records import Records, Source, excerpt
 from single_instance.files.schema import Schema, plain
 from single_instance.files.table import read_table
@@ -67,7 +67,7 @@ def read_groups(
 
 
 def build_groups(records: Records, network: Network | None) -> Groups:
-    records = without_absent_nodes(records)
+    records = rows_of_nodes(records)
     source = records.source
     index: dict[Any, int] = {}
     node = [index.setdefault(label, len(index)) for label in node_labels(records, network)]

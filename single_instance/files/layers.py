@@ -1,5 +1,8 @@
 """The column that says in which layer, such as home or work, people meet."""
 
+import re
+import unicodedata
+
 import numpy as np
 
 from cavity.tables import unprotect
@@ -37,9 +40,10 @@ def layers_in(records: Records) -> tuple[tuple[str, ...], np.ndarray | None]:
         )
     first: dict[str, str] = {}
     for name in places:
-        if (twin := first.setdefault(name.casefold(), name)) != name:
+        loosely = re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name)).casefold()
+        if (twin := first.setdefault(loosely, name)) != name:
             source.note(
-                f"the layers {twin!r} and {name!r} differ only in letter case; they were read as "
-                "different layers"
+                f"the layers {twin!r} and {name!r} differ only in letter case or punctuation; they "
+                "were read as different layers"
             )
     return tuple(places), np.array([places[names[cell]] for cell in cells], np.int64)

@@ -37,6 +37,7 @@ from single_instance.observations import (
 )
 
 _SIB: dict[float | None, int] = {0: S, 1: I, 2: R, -1: ANY}
+_TOTALS = ("total", "totals", "grandtotal", "totalcases")
 _SHOW_INFECTION = (ONSET, CASE, ENDED, UNDATED, E, I, R, E | I, E | R, I | R)
 
 
@@ -76,7 +77,12 @@ def read_observations(
     return build_observations(records, network, Timing.of(network, clock, step, start))
 
 
-def without_absent_nodes(records: Records) -> Records:
+def rows_of_nodes(records: Records) -> Records:
+    """Without a spreadsheet's last row of totals, and rows that have NA for a node."""
+    last = len(records.cells["node"]) - 1
+    if last > 0 and records.source.is_file and plain(records.cells["node"][last]) in _TOTALS:
+        records.source.note(f"left out {records.counted([last])} as a row of totals")
+        records = records.only(range(last))
     if ABSENT not in (cells := records.cells["node"]):
         return records
     lacking = [row for row, cell in enumerate(cells) if cell == ABSENT]
@@ -85,7 +91,9 @@ def without_absent_nodes(records: Records) -> Records:
 
 
 def build_observations(records: Records, network: Network | None, timing: Timing) -> Observations:
-    records = without_absent_nodes(records)
+    records = rows_of_nodes(records)
+    if records.source.is_file and not records.lines:
+        records.source.note("the table has no rows, so nothing is observed")
     if "time" in records.cells:
         seen = _one_row_each(records, network, timing)
     else:

@@ -49,8 +49,8 @@ def test_contacts_without_layers_have_none(tmp_path):
 
 
 def test_doubtful_layers_are_noted(tmp_path):
-    network = read(tmp_path, "i,j,layer\na,b,1\nb,c,1.0\nc,d\nd,e,NA\ne,f,Gym\nf,g,gym\n")
-    assert network.layers == ("1", "unnamed", "Gym", "gym")
+    network = read(tmp_path, "i,j,layer\na,b,1\nb,c,1.0\nc,d\nd,e,NA\ne,f,Gym\nf,g,gym.\n")
+    assert network.layers == ("1", "unnamed", "Gym", "gym.")
     assert network.layer.tolist() == [0, 0, 1, 1, 2, 3]
     assert "2 rows, from line 4 on" in network.notes[0] and "letter case" in network.notes[1]
 

@@ -193,3 +193,10 @@ def test_a_date_and_a_time_of_day_in_two_columns_are_one_time(file, tmp_path):
         assert (network.step.tolist(), network.notes) == ([0, 25], ())
     text = "node,date,time,state\na,2024-03-02,13:00,I\nb,2024-03-02,,I\nc,,9:00,S\n"
     assert rows(read_observations(file(text), network=network)) == [("a", 3, "I"), ("b", 2, "I")]
+
+
+def test_a_row_of_totals_is_no_case(file):
+    seen = read_observations(file("id,onset_date,contacts\noak,2024-03-01,3\nTotal:,,3\n"))
+    assert rows(seen) == [("oak", 0, "onset")]
+    assert "line 3 as a row of totals" in notes(seen)
+    assert "has no rows" in notes(read_observations(file("node,time,state\n")))
