@@ -24,6 +24,9 @@ STARTING_VALUES = {"gamma": 0.1, "lam": 0.3, "sensitivity": 0.8, "specificity": 
 contacts_argument = click.argument("contacts", type=shared.PATH, nargs=-1, metavar="[CONTACTS]")
 observations_argument = click.argument("observations", type=shared.PATH)
 horizon = click.option("--horizon", type=int, required=True, help="The last time, T.")
+horizon_or_dates = click.option(
+    "--horizon", type=int, help="The last time, T.  [default: with dates, the latest observation]"
+)
 table_outputs = shared.stack(
     click.option("--out", type=shared.PATH, multiple=True, help="A .csv or .h5 file; repeatable."),
     shared.force,
@@ -116,7 +119,7 @@ def check_outputs(paths: tuple[Path, ...]) -> None:
 @click.command()
 @contacts_argument
 @observations_argument
-@horizon
+@horizon_or_dates
 @spreading()
 @shared.from_table(OBSERVING)
 @click.option(

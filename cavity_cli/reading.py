@@ -107,16 +107,36 @@ def load_observations(
     return _told(read_observations(path, network=network, **given))
 
 
+def _horizon_of_dates(path: Path, network: "Network | None", options: Mapping[str, Any]) -> int:
+    from single_instance.files import read_observations
+    from single_instance.model import MAX_HORIZON
+
+    given = shared.given(options, ("step", "start", "encoding"))
+    seen = read_observations(path, network=network, **given)
+    clock = seen.clock or (network and network.clock)
+    if not (clock and clock.calendar):
+        raise InputError("--horizon is required, unless the times are dates")
+    if (horizon := int(seen.time.max(initial=1))) > MAX_HORIZON:
+        raise InputError(
+            f"the dates span {horizon:,} steps, and the limit is {MAX_HORIZON}; use a longer --step"
+        )
+    output.warn([f"the horizon is {horizon}, from the latest observation; --horizon can change it"])
+    return horizon
+
+
 def load_outbreak(
-    contacts: tuple[Path, ...], observations: Path, options: Mapping[str, Any]
+    contacts: tuple[Path, ...], observations: Path, options: dict[str, Any]
 ) -> tuple["Network", "Observations"]:
-    """--step and --start bin the contacts' times if they can, and otherwise the observations'."""
+    """--step and --start bin the contacts' times if they can, and otherwise the observations'.
+
+    Without --horizon, the one that the dates give is put into `options`.
+    """
     from single_instance.files.contacts import build_network
     from single_instance.files.networks import read_contacts
 
     directed, step, start = bool(options["directed"]), options["step"], options["start"]
     if options["group"] and options["groups"] is None:
-        options = {**options, "groups": observations}
+        options["groups"] = observations
     if len(contacts) > 1 or not (contacts or options["groups"]):
         raise InputError(
             "give two files, CONTACTS and OBSERVATIONS; with --groups or --group, OBSERVATIONS "
@@ -129,9 +149,11 @@ def load_outbreak(
         found = read_contacts(contacts[0], options["columns"], directed, options["encoding"])
         if found.takes_clock(step):
             network = _told(build_network(found, directed, step, start))
-            options = {**options, "step": None, "start": None}
+            options.update(step=None, start=None)
         else:
             network = _told(build_network(found, directed))
+    if options["horizon"] is None:
+        options["horizon"] = _horizon_of_dates(observations, network, options)
     network = add_groups(network, options)
     return network, load_observations(observations, network, options)
 

@@ -23,7 +23,7 @@ ITERATION = {
 @click.command()
 @one_graph.contacts_argument
 @one_graph.observations_argument
-@one_graph.horizon
+@one_graph.horizon_or_dates
 @click.option(
     "--method", default="bp", show_default=True, help="bp, dmp, dmpr (restricted) or jordan."
 )

@@ -31,9 +31,10 @@ def test_infer_reads_back_what_simulate_writes(shell):
 
 def test_a_dated_line_list_needs_no_contacts(shell):
     Path("cases.csv").write_text(CASES)
-    model = "--horizon 3 --lam household=0.5 --outside 0.1"
+    model = "--lam household=0.5 --outside 0.1"
     for groups in "--groups cases.csv", "--group household":
         found = shell.json(f"infer cases.csv {groups} {model} --gamma 0.1")
+        assert found["model"]["horizon"] == 3
         (link,) = found["transmissions"]
         assert (link["from"], link["to"]) == ("ann", "bob")
         assert link["probability"] == pytest.approx(0.5 / 0.55)
@@ -41,6 +42,11 @@ def test_a_dated_line_list_needs_no_contacts(shell):
     assert "ignored" not in shell(f"source cases.csv --group household {model}").stderr
     found = shell.json("forecast --groups cases.csv --horizon 1 --lam 0.5 --source ann")
     assert [row[1] for row in found["infectious"]] == [1, 0.5, 0]
+
+
+def test_steps_need_a_horizon(shell):
+    Path("cases.csv").write_text("id,onset_day,household\nann,0,1\nbob,1,1\n")
+    assert "--horizon is required" in shell.error("source cases.csv --group household --lam 0.1")
 
 
 @pytest.mark.parametrize(
