@@ -34,8 +34,9 @@ def test_a_transient_is_cut():
 @kernel
 def score_all(sums, times, beliefs, truths):
     for node in range(len(truths)):
-        belief = load(beliefs, node)
-        score_node(sums, 0, load(times, 0), belief, belief, belief, truths[node], 0, True, False)
+        belief, truth = load(beliefs, node), truths[node]
+        laws = belief, belief, belief
+        score_node(sums, 0, load(times, 0), laws, belief, (truth, truth, truth), True, 1)
 
 
 def test_the_paired_auc_equals_the_rank_statistic():
