@@ -1,5 +1,10 @@
 """What a run does when it has not converged, and what its user can do when it gives up."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
+from cavity.kernels import sums as slot
 from cavity.model.experiment import Experiment
 from cavity.resources import memory_share
 from cavity.status import Status
@@ -12,6 +17,7 @@ PATIENCE = 250  # sweeps after which more of the same will not mend a fault
 # 1/N, so it stays small beside the error.
 LONGEST_WINDOW = 4
 MOST_GROWTH, MOST_BYTES = 16, 2e10
+RUNAWAY, RUNAWAY_SWEEPS = 20, 10  # so many times the exact curve, for so long
 
 
 def _lasting_fault(verdict: Verdict, tried: int) -> bool:
@@ -37,6 +43,25 @@ def apply_remedy(
     if size <= population.size:
         return False
     population.resize(size)
+    return True
+
+
+def drop_harmful_balance(
+    population: Population, series: Sequence[np.ndarray], curve: np.ndarray
+) -> bool:
+    """Stop balancing if the beliefs have run far above the exact `curve`, and stay there.
+
+    The fields' own noise acts as an observation of every node. Where the tests say next to nothing
+    and hubs spread the epidemic fast, that noise is amplified, and the sweeps do better without it.
+    """
+    if not (isinstance(population, PooledPopulation) and population.balance):
+        return False
+    if not population.experiment.bayes_optimal or len(series) < RUNAWAY_SWEEPS:
+        return False
+    lowest = np.min([each[slot.BELIEF, :-1] for each in series[-RUNAWAY_SWEEPS:]], axis=0)
+    if not np.any(lowest > RUNAWAY * curve + 1e-40):
+        return False
+    population.balance, population.fields = None, 0 * population.fields
     return True
 
 

@@ -26,7 +26,7 @@ from popdyn.growth import StabilitySolver, with_stability
 from popdyn.learner import Learner
 from popdyn.pooled import PooledPopulation
 from popdyn.population import MIN_SIZE, STARTS, Population, bytes_needed
-from popdyn.remedies import advice, apply_remedy, worth_sweeping
+from popdyn.remedies import advice, apply_remedy, drop_harmful_balance, worth_sweeping
 from popdyn.starts import compare_starts
 
 LEARNING_SAMPLES = 4  # nodes measured per element: a flat likelihood magnifies their noise
@@ -149,6 +149,8 @@ class Run:
             else:
                 self.series.append(self.population.measure(then_sweep=True, nodes=self._nodes))
             self.learner.step(self.series)
+            if drop_harmful_balance(self.population, self.series, self._judge.curve):
+                self._last_remedy = len(self.series)
 
     def solve(self, progress: bool = False) -> Result:
         """Advance by the solver's `sweeps`, or else until its precision or its limit."""
@@ -246,7 +248,7 @@ class Run:
             "sweeps": population.sweeps,
             "last_jump": self.learner.last_jump,
             "last_remedy": self._last_remedy,
-            "hold": balance.hold if balance else 0,
+            "hold": balance.hold if balance else None,
         }
         arrays = checkpoint.population_arrays(population)
         arrays["path"] = storage.Array(np.array(self.learner.path), ("sweep", "parameter"))
@@ -311,6 +313,8 @@ def _saved_solver(contents: storage.Contents) -> Solver:
 def _restored(contents: storage.Contents, solver: Solver, threads: int | None) -> Run:
     _, header, arrays = contents
     run = Run(Experiment(**header["experiment"]), solver, seed=header["seed"], threads=threads)
+    if isinstance(run.population, PooledPopulation) and header["hold"] is None:
+        run.population.balance = None
     checkpoint.restore_population(run.population, arrays, header["sweeps"])
     if isinstance(run.population, PooledPopulation) and run.population.balance:
         run.population.balance.hold = header["hold"]
