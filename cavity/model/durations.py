@@ -110,8 +110,10 @@ class Duration:
         assert self.sd is not None
         spread = (self.sd / self.mean) ** 2
         mode = self.mean * (max(1 - spread, 0) if self.kind == "gamma" else (1 + spread) ** -1.5)
-        near_mode = np.arange(6) + max(math.floor(mode) - 2, 0) - 0.5
         chances = self._between(np.arange(ages + 1) - 0.5)
+        if mode + 4 < ages:
+            return chances / chances.max()
+        near_mode = np.arange(6) + max(math.floor(mode) - 2, 0) - 0.5
         return np.minimum(chances / self._between(near_mode).max(), 1.0)
 
     def _between(self, edges: np.ndarray) -> np.ndarray:
@@ -128,7 +130,7 @@ class Duration:
             with np.errstate(divide="ignore"):
                 z = (np.log(edges / self.mean) + variance / 2) / math.sqrt(variance)
             below, above = special.ndtr(z), special.ndtr(-z)
-        return np.where(below[1:] < 0.5, np.diff(below), above[:-1] - above[1:])
+        return np.where(below[1:] < 0.5, below[1:] - below[:-1], above[:-1] - above[1:])
 
     @functools.cached_property
     def spec(self) -> str:
