@@ -26,6 +26,8 @@ from single_instance.observations import (
     state_code,
 )
 
+EventSteps = dict[tuple[str, int], int]  # by role and row
+
 _NO = ("no", "n", "false", "f", "0", "00")
 _NOT_A_CASE = (
     "notacase", "notcase", "noncase", "nocase", "discarded", "excluded", "ruledout", "control",
@@ -42,6 +44,7 @@ _OVER = (
     "died",
     "deceas",
 )
+_SYMPTOMS = ("infection", "onset", "confirmed")
 _ENDINGS = ("recovery", "death", "closed")
 _COUNTED = {
     "onset": "{} with a date in {onset}, taken as the time of infection",
@@ -57,8 +60,8 @@ _COUNTED = {
 
 def read_line_list(records: Records, labels: Sequence[Hashable], timing: Timing) -> Observations:
     """Each case's dates as observations. `labels` has the node of each row."""
-    records = _with_one_kind_of_time(records)
-    steps, clock = _steps(records, timing)
+    records = with_one_kind_of_time(records)
+    steps, clock = event_steps(records, timing)
     cascades = records.labels("cascade") if "cascade" in records.cells else [None] * len(labels)
     people: dict[tuple[Hashable, Hashable], list[int]] = {}
     for row, person in enumerate(zip(labels, cascades, strict=True)):
@@ -67,7 +70,7 @@ def read_line_list(records: Records, labels: Sequence[Hashable], timing: Timing)
     found = [
         (label, time, state, cascade)
         for (label, cascade), rows in people.items()
-        for time, state in _Person(records, steps, rows, counts).observations()
+        for time, state in Person(records, steps, rows, counts).observations()
     ]
     undated = [label for label, _, state, _ in found if state == UNDATED]
     onset = records.names.get("infection", records.names.get("onset"))
@@ -91,8 +94,11 @@ def read_line_list(records: Records, labels: Sequence[Hashable], timing: Timing)
     )
 
 
-def _with_one_kind_of_time(records: Records) -> Records:
-    """Numbers beside dates count from some day that the file does not tell, so they go."""
+def with_one_kind_of_time(records: Records, lead: str = "") -> Records:
+    """Numbers beside dates count from some day that the file does not tell, so they go.
+
+    lead: a role that the user chose. If it holds numbers, the dates go instead.
+    """
     firsts = {
         role: first
         for role in EVENTS
@@ -101,6 +107,8 @@ def _with_one_kind_of_time(records: Records) -> Records:
     }
     dated = {role for role, first in firsts.items() if number(first) is None or is_date(str(first))}
     dropped = set(firsts) - dated if dated else set()
+    if lead in dropped:
+        dropped = dated
     if "result" not in records.cells and plain(records.names.get("tested")) in ("date", "day"):
         dropped.add("tested")
     if "infection" not in firsts and "onset" in records.cells:
@@ -111,7 +119,7 @@ def _with_one_kind_of_time(records: Records) -> Records:
     return Records(records.source, cells, records.lines, records.header, names)
 
 
-def _steps(records: Records, timing: Timing) -> tuple[dict[tuple[str, int], int], Clock | None]:
+def event_steps(records: Records, timing: Timing) -> tuple[EventSteps, Clock | None]:
     """The step of each (role, row) that has a date. All are read as one column, on one clock."""
     places = [
         (role, row)
@@ -129,13 +137,13 @@ def _steps(records: Records, timing: Timing) -> tuple[dict[tuple[str, int], int]
     return dict(zip(places, steps.astype(np.int64).tolist(), strict=True)), clock
 
 
-class _Person:
+class Person:
     """The rows of one person: usually one, or one for each test."""
 
     def __init__(
         self,
         records: Records,
-        steps: dict[tuple[str, int], int],
+        steps: EventSteps,
         rows: list[int],
         counts: Counter[str],
     ) -> None:
@@ -144,15 +152,15 @@ class _Person:
     def _cell(self, role: str, row: int) -> Any:
         return self.records.cells[role][row] if role in self.records.cells else ""
 
-    def _times(self, *roles: str) -> list[int]:
+    def times(self, *roles: str) -> list[int]:
         places = ((role, row) for role in roles for row in self.rows)
         return [self.steps[place] for place in places if place in self.steps]
 
-    def _error(self, cause: str) -> Exception:
+    def error(self, cause: str) -> Exception:
         row = self.rows[-1]
         return self.records.error(f"{excerpt(self._cell('node', row))} {cause}", row)
 
-    def _results(self) -> list[tuple[int | None, int]]:
+    def results(self) -> list[tuple[int | None, int]]:
         """The time, if there is one, and the result of each test."""
         found = []
         for row in self.rows if "result" in self.records.cells else ():
@@ -165,36 +173,39 @@ class _Person:
             found += [] if code is None else [(time, code)]
         return found
 
-    def _endings(self) -> tuple[list[int], list[int]]:
+    def endings(self) -> tuple[list[int], list[int]]:
         """When the illness was over, and other outcomes, such as a transfer."""
         outcomes = [self._cell("outcome", row) for row in self.rows]
         if all(is_unknown(x) or plain(x).startswith(_OVER) for x in outcomes):
-            return self._times(*_ENDINGS), []
-        return self._times(*_ENDINGS[:2]), self._times("closed")
+            return self.times(*_ENDINGS), []
+        return self.times(*_ENDINGS[:2]), self.times("closed")
 
-    def _is_marked_well(self) -> bool:
-        return all(
+    def stayed_well(self, results: Sequence[tuple[int | None, int]]) -> bool:
+        """Whether the rows say so, or have no symptoms and only negative `results`."""
+        negative = bool(results) and all(code & S for _, code in results)
+        return (negative and not self.times(*_SYMPTOMS)) or all(
             plain(self._cell("ill", row)) in _NO
             or plain(self._cell("classification", row)) in _NOT_A_CASE
             for row in self.rows
         )
 
+    def found_infected(self, tests: Sequence[tuple[int, int]]) -> list[int]:
+        """The times of positive `tests`, and of samples if the list has no results."""
+        sampled = [] if "result" in self.records.cells else self.times("tested")
+        return [time for time, code in tests if code & (I | R) and not code & S] + sampled
+
     def observations(self) -> list[tuple[int, int]]:
         """Each one's time and state."""
-        results, (over, moved) = self._results(), self._endings()
+        results, (over, moved) = self.results(), self.endings()
         tests = [(time, code) for time, code in results if time is not None]
         self.counts["tests"] += bool(tests)
-        negative = bool(results) and all(code & S for _, code in results)
-        symptoms = self._times("infection", "onset", "confirmed")
-        if self._is_marked_well() or (negative and not symptoms):
+        if self.stayed_well(results):
             self.counts["well"] += 1
             return tests
-        exact = set(self._times("infection" if "infection" in self.records.cells else "onset"))
+        exact = set(self.times("infection" if "infection" in self.records.cells else "onset"))
         if len(exact) > 1:
-            raise self._error("has two onsets, and nobody is infected twice; keep one")
-        positive = [time for time, code in tests if code & (I | R) and not code & S]
-        sampled = [] if "result" in self.records.cells else self._times("tested")
-        known = min([*symptoms, *positive, *sampled, *moved], default=None)
+            raise self.error("has two onsets, and nobody is infected twice; keep one")
+        known = min([*self.times(*_SYMPTOMS), *self.found_infected(tests), *moved], default=None)
         if known is None:
             kind, found = "undated", [(0, UNDATED)]
         elif known in exact:
@@ -205,7 +216,7 @@ class _Person:
         self.counts[kind] += 1
         if over:
             if exact and min(over) < min(exact):
-                raise self._error("recovers or dies before the onset; correct one of the dates")
+                raise self.error("recovers or dies before the onset; correct one of the dates")
             # A case is infectious for at least one step, and while it tests positive.
             infectious = [time for time, code in tests if code == I]
             ended = max(min(over), 1 + max([*exact, *infectious, 0]))

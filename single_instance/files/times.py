@@ -90,8 +90,8 @@ def _length(step: float | str) -> tuple[float, bool]:
     )
 
 
-def start_date(start: float | str, zone: float) -> float:
-    records = Records(Source("`start`"), {"t": [start]}, ())
+def start_date(start: float | str, zone: float, argument: str = "start") -> float:
+    records = Records(Source(f"`{argument}`"), {"t": [start]}, ())
     return float(dates.seconds(records, "t", zone)[0])
 
 
