@@ -16,6 +16,10 @@ def _of_one_network(result_type: str, drawer: str) -> Kind:
 
 
 SOLVER_KINDS = {
+    "investigation": Kind(
+        "single_instance:Investigation.from_contents",
+        "single_instance.investigation.plot:draw_investigation",
+    ),
     "marginals": _of_one_network("Marginals", "draw_marginals"),
     "network stability": _of_one_network("NetworkStability", "draw_stability"),
     "outbreak": _of_one_network("Outbreak", "draw_outbreak"),

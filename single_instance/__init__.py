@@ -10,6 +10,7 @@ _HOMES = {
     "Diagnostics": "ensembles.diagnostics",
     "FiniteSolver": "ensembles.ensemble",
     "FiniteStability": "ensembles.growth",
+    "Investigation": "investigation.result",
     "Marginals": "bp.marginals",
     "Model": "model",
     "Network": "network",
@@ -26,6 +27,7 @@ _HOMES = {
     "forecast": "forecasting",
     "infer": "bp.inference",
     "likelihood_surface": "sources.surface",
+    "outbreak": "investigation.inference",
     "random_graph": "synthetic.generators",
     "read_network": "files",
     "read_observations": "files",
@@ -51,6 +53,8 @@ if TYPE_CHECKING:  # type checkers and editors cannot follow `__getattr__`
     from single_instance.files import read_network as read_network
     from single_instance.files import read_observations as read_observations
     from single_instance.forecasting import forecast as forecast
+    from single_instance.investigation.inference import outbreak as outbreak
+    from single_instance.investigation.result import Investigation as Investigation
     from single_instance.model import Model as Model
     from single_instance.monte_carlo import sample_posterior as sample_posterior
     from single_instance.network import Network as Network

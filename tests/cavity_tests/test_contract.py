@@ -60,6 +60,9 @@ MAKERS = {
     ),
     "reconstruction": reconstruction,
     "samples": lambda: one.sample_posterior(RING, SEEN, gamma=0.2, sweeps=500, **RUN, **MODEL),
+    "investigation": lambda: one.outbreak(
+        {"id": ["=1+1", "é$x$", "007"], "onset": [0, 2, None], "ward": "x"}, max_sweeps=50, **RUN
+    ),
     "network stability": lambda: one.stability(RING, SEEN, gamma=0.2, **MODEL),
     "outbreak": lambda: one.simulate(RING, latency=1, mu=0.5, rounds=(1, 2), seed=1, **MODEL),
 }

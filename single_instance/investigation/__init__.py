@@ -1,0 +1,1 @@
+"""A real outbreak from its line list: who infected whom, and how (docs/outbreaks.md)."""
