@@ -61,7 +61,7 @@ def check_distinct(options: Mapping[str, Any]) -> None:
 
 
 def _spelled(name: str) -> str:
-    return name.upper() if name in ("contacts", "observations", "file") else f"`{name}`"
+    return name.upper() if name in ("cases", "contacts", "observations", "file") else f"`{name}`"
 
 
 @contextmanager

@@ -100,6 +100,7 @@ def test_a_figure_is_drawn(shell):
 
 
 def test_every_help_example_runs_in_the_order_of_the_help(shell):
+    Path("cases.csv").write_text("id,date_of_onset,household\na,2024-03-01,1\nb,2024-03-05,1\n")
     for name, command in group.commands.items():
         examples = re.findall(r"^ +cavity (.*)", command.help, re.MULTILINE)
         assert examples[-1].startswith(name)
