@@ -92,10 +92,10 @@ def _draw_reproduction(axes: Any, found: Investigation) -> None:
     for complete, face in (True, COLOURS[0]), (False, "white"):
         shown = ~np.ma.getmaskarray(value) & (found.complete == complete)
         y, bar = value.data[shown], 2 * error.data[shown]
-        axes.errorbar(x[shown], y, [np.minimum(bar, y), bar], fmt="o", ms=3, lw=0.7, mfc=face,
-                      color=COLOURS[0], clip_on=False)  # fmt: skip
+        style = {"fmt": "o", "ms": 3, "lw": 0.7, "mfc": face, "color": COLOURS[0]}
+        axes.errorbar(x[shown], y, [np.minimum(bar, y), bar], **style)
     axes.axhline(1, color="#999999", lw=0.7)
-    axes.set_ylim(bottom=0)
+    axes.set_ylim(bottom=-0.03 * axes.get_ylim()[1])
     axes.set_ylabel("each infected")
     title = "b  The mean number infected, with two errors: hollow where more may follow"
     axes.set_title(title, loc="left", fontsize=10)
