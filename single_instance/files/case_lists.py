@@ -1,6 +1,7 @@
 """The cases of one outbreak with their dates and groups, and the people who stayed well."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -34,6 +35,7 @@ from single_instance.observations import S
 ARGUMENTS = {"node": "id", **{x: x for x in ("onset", "confirmed", "tested", "result", "recovery")}}
 _SETTINGS = "household hh family class classroom ward school workplace"
 _USUAL_GROUPS = {x + end for x in _SETTINGS.split() for end in ("", "id", "no", "number", "name")}
+_TOTALS = ("total", "totals", "grandtotal", "sum", "totalcases")
 _GROUP = "group "  # begins the role of a column of groups; the layer's name follows
 
 Memberships = dict[str, list[tuple[int, str]]]  # for each layer, pairs of a person and a group
@@ -127,7 +129,7 @@ def _place(argument: str, name: str, header: Sequence[Any], source: Source, line
 def _records(table: Any, name: str, schema: _Cases, encoding: str | None) -> Records:
     if isinstance(table, str | os.PathLike):
         text, source = read_text(table, encoding, schema.fits)
-        return read_table(text, source, schema, Naming(by_name=schema.chosen))
+        return _without_total(read_table(text, source, schema, Naming(by_name=schema.chosen)))
     import pandas
 
     try:
@@ -136,16 +138,31 @@ def _records(table: Any, name: str, schema: _Cases, encoding: str | None) -> Rec
         raise InputError(
             f"`{name}` must be a path, a data frame, or a mapping from names to columns"
         ) from None
-    return frame_records(frame, schema, Source(name, is_file=False))
+    return _without_total(frame_records(frame, schema, Source(name, is_file=False)))
+
+
+def _code(cell: Any) -> str:
+    """One text for 1, 1.0 and a spreadsheet's 1E+00."""
+    return spelling(re.sub(r"(?<=\d)E(?=\+\d\d$)", "e", str(cell).strip()))
+
+
+def _without_total(records: Records) -> Records:
+    """Spreadsheets often end with a row of sums, which is no case."""
+    labels = records.cells.get("node", ())
+    if len(labels) < 2 or plain(labels[-1]) not in _TOTALS:
+        return records
+    last = len(labels) - 1
+    records.source.note(f"left out {excerpt(labels[-1])} ({records.counted([last])})")
+    return records.only(range(last))
 
 
 def _blank(records: Records, missing: Mapping[str, Sequence[Any]]) -> None:
     """Empty the cells that hold the user's own marks for a missing value."""
     for column, marks in missing.items():
-        texts = {spelling(str(mark).strip()) for mark in marks}
+        texts = {_code(mark) for mark in marks}
         for role in (role for role, x in records.names.items() if plain(x) == plain(column)):
             cells = records.cells[role]
-            marked = {x for x in set(map(str, cells)) if spelling(x.strip()) in texts}
+            marked = {x for x in set(map(str, cells)) if _code(x) in texts}
             if not marked:
                 records.source.note(f"{excerpt(column)} never holds {some(marks)}")
             records.cells[role] = ["" if str(x) in marked else x for x in cells]
@@ -172,7 +189,7 @@ def _groups(records: Records, rows: Sequence[Sequence[int]], first: int = 0) -> 
     """rows: those of each person. The people are numbered from `first`."""
     found = {}
     for role in (role for role in records.cells if role.startswith(_GROUP)):
-        names = [None if is_unknown(x) else spelling(x) for x in records.labels(role, ("", ABSENT))]
+        names = [None if is_unknown(x) else _code(x) for x in records.labels(role, ("", ABSENT))]
         found[str(records.names[role]).strip()] = [
             (first + person, name)
             for person, own in enumerate(rows)

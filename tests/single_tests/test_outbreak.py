@@ -19,7 +19,8 @@ LIST = """case,Date of onset,date_confirmed,date_of_recovery,Household ID,age
 007,2024-03-02,2024-03-05,2024-03-09,H1,30
 =b,2024-03-05,,,h 1,4
 c,NA,2024-03-12,,0,51
-d,2024-03-08,,2024-03-01,0,9
+d,2024-03-08,,2024-03-01,0E+00,9
+Total,,,,,94
 """
 FEW = {"id": ["a", "b", "c"], "onset": [0, 3, 6], "ward": [1, 1, 2]}
 KNOWN = {"infectivity": [0, 0, 1], "seed": 1}
