@@ -26,6 +26,7 @@ COLUMNS = {
 PEOPLE = {
     "contacts": (shared.PATH, "Traced contacts: a table i,j[,date][,layer], or a graph file."),
     "well": (shared.PATH, "The people who stayed well: a table with an id and the same groups."),
+    "undated": (str, "What a row without any date is: case or well.  [default: case]"),
     "population": (int, "How many people there are in all.  [default: those listed]"),
 }
 MODEL = {

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from cavity.errors import InputError
+from cavity.errors import InputError, one_of
 from single_instance.files.dates import is_date
 from single_instance.files.frames import frame_records
 from single_instance.files.line_lists import Person, event_steps, with_one_kind_of_time
@@ -55,6 +55,10 @@ class Dates(NamedTuple):
     found: int | None = None
     ended: int | None = None
     tests: tuple[tuple[int, int], ...] = ()
+
+    @property
+    def is_undated(self) -> bool:
+        return {self.infection, self.onset, self.found, self.ended} == {None}
 
 
 class CaseList(NamedTuple):
@@ -249,6 +253,7 @@ def read_cases(
     columns: Mapping[str, str | None],
     groups: Sequence[str] | None = None,
     missing: Mapping[str, Sequence[Any]] | None = None,
+    undated: str = "case",
     step: float | str | None = None,
     start: float | str | None = None,
     encoding: str | None = None,
@@ -272,6 +277,8 @@ def read_cases(
     assert clock is not None  # the timing asks for one
     people = _people(records)
     dates = [_dates(Person(records, steps, rows, Counter())) for rows in people.values()]
+    if one_of("undated", undated, ("case", "well")) == "well":
+        dates = [each._replace(ill=each.ill and not each.is_undated) for each in dates]
     labels, members = list(people), _groups(records, list(people.values()))
     notes = []
     if well is not None:

@@ -52,6 +52,7 @@ def outbreak(
     result: str | None = None,
     recovery: str | None = None,
     well: Any = None,
+    undated: str = "case",
     population: int | None = None,
     incubation: DurationLike | None = None,
     latency: DurationLike | None = None,
@@ -89,6 +90,7 @@ def outbreak(
         By default those with such names; [] for none.
     missing: for a column, the values that mean "none", as {"class": 0} or "class=0".
     well: a table of the people who stayed well, with an id and the same groups.
+    undated: what a row without any date is: a "case", or someone who stayed "well".
     population: how many people there are in all, if more than are listed.
     incubation: the law of the steps from infection to onset, as "gamma:5,2" or any law of `Model`.
         Without it, onsets stand for infections.
@@ -130,6 +132,7 @@ def outbreak(
         columns=named | {"result": result, "recovery": recovery},
         groups=[group] if isinstance(group, str) else group,
         missing=_marks(missing),
+        undated=undated,
         step=step,
         start=start,
         encoding=encoding,
@@ -152,7 +155,7 @@ def outbreak(
         max_sweeps, progress
     )
     notes = [*listed.notes, *meetings.notes, *timeline.notes, *of_endings]
-    notes += assumptions(listed, timeline, unlisted, end is not None)
+    notes += assumptions(listed, timeline, meetings, unlisted, end is not None)
     if traced and traced[0].step is not None and incubation is None:
         notes.append(
             "without an `incubation`, a dated contact explains only an onset one step after it"

@@ -51,11 +51,11 @@ def learned_from(parameters: Parameters, posterior: Posterior, layers: list[str]
     notes = [
         text.format(", ".join(names))
         for names, text in (
-            (unknown, "the cases are too few to learn {}; the rest allows for that doubt"),
+            (unknown, "too few fell ill, or escaped, to learn {}; the rest allows for that doubt"),
             (empty, "nobody shares a group or a contact, so {} cannot be learned"),
             (
                 faint,
-                "too few infections show {} to be above 0; read the interval as an upper limit",
+                "the list cannot tell {} from 0; read the interval as an upper limit",
             ),
         )
         if names

@@ -200,9 +200,10 @@ class Investigation(NetworkReport):
                 yield [day, count, each, "" if complete else "more may follow"]
 
     def tables(self) -> list[Table]:
-        cases, days, late = self.cases, self.days, np.flatnonzero(self.timed[:, 1] == INFERRED)
-        title = f"{self.status}; {len(cases):,} cases from {days[0]} to {days[-1]}"
+        cases, late = self.cases, np.flatnonzero(self.timed[:, 1] == INFERRED)
         earliest = np.argsort(self.times[:, 1, 0], kind="stable").tolist()
+        first, last = (self.calendar.date(int(self.times[earliest[k], 1, 0])) for k in (0, -1))
+        title = f"{self.status}; {len(cases):,} cases from {first} to {last}"
         traced = ([x or "(outside)" for x in self._case_cells(row)] for row in earliest)
         tables = [
             Table(

@@ -76,7 +76,7 @@ class Timeline:
                     faults.setdefault(fault, []).append(self.labels[n])
                 dates[n] = dates[n]._replace(ended=None if ended < began else max(ended, began + 1))
         self.notes += [f"left out {fault}, for {some(who, 3)}" for fault, who in faults.items()]
-        if not any(x.ill and x[1:5] != (None,) * 4 for x in dates):
+        if all(x.is_undated or not x.ill for x in dates):
             raise InputError("the line list has no case with a date")
         return dates
 

@@ -69,7 +69,7 @@ def test_the_order_of_columns_and_the_way_of_saving_change_nothing(
 def test_it_says_what_it_assumed_and_what_it_cannot_learn(listed):
     found = outbreak(listed, seed=1)
     assert found.status == "unidentifiable" and found.learned["infectivity.sd"].value is None
-    assert says(found, "too few to learn", "nobody escaped", "before the onset, for 'd'")
+    assert says(found, "too few fell ill", "nobody escaped", "before the onset, for 'd'")
     assert says(found, '`missing="Household ID=0"`', "('c') were taken as cases")
     assert found.index_cases[0] == "007"
     guess = found.missing_dates["c"]["onset"]
@@ -92,10 +92,13 @@ def test_a_chain_is_traced_and_counted():
 
 def test_unlisted_people_count_as_listed_ones_do():
     well = {"id": range(500), "ward": [None] * 500}
+    rows = pandas.concat([pandas.DataFrame(FEW), pandas.DataFrame(well)])
     listed, counted = (outbreak(FEW, **x, **KNOWN) for x in ({"well": well}, {"population": 503}))
     assert listed.learned["mixing"].value == pytest.approx(
         counted.learned["mixing"].value, rel=1e-3
     )
+    assert outbreak(rows, undated="well", **KNOWN).learned == listed.learned
+    assert says(listed, "everyone listed under 'ward' fell ill")
     assert outbreak(FEW, **KNOWN).learned["mixing"].value > 30 * counted.learned["mixing"].value
 
 
