@@ -8,6 +8,8 @@ from cavity.loading import load
 from cavity.model.degrees import DegreeLaw
 from cavity.model.experiment import Experiment
 from cavity.model.prior import prior_curve
+from cavity.model.structured.reading import read_structure
+from cavity.model.structured.structure import Structure
 from cavity.plots import plot
 from cavity.report import Report
 from cavity.results import Result
@@ -29,6 +31,7 @@ __all__ = [
     "Result",
     "Scan",
     "Status",
+    "Structure",
     "Table",
     "Threshold",
     "__version__",
@@ -38,5 +41,6 @@ __all__ = [
     "plot",
     "prior_curve",
     "read_config",
+    "read_structure",
     "scan",
 ]

@@ -1,20 +1,13 @@
 """Experiments and scans in TOML files, whose keys are the command line's options."""
 
-import codecs
 import inspect
-import tomllib
 from pathlib import Path
 from typing import Any
 
 from cavity.errors import InputError
 from cavity.model.experiment import Experiment, canonical
 from cavity.scans.axes import EXPERIMENT_AXES, parse_values
-
-LARGEST_FILE = 10_000_000
-_MARKS = (
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-)
+from cavity.text import read_toml
 
 
 def _canonical(table: dict[str, Any]) -> dict[str, Any]:
@@ -38,19 +31,10 @@ def normalised(table: dict[str, Any]) -> dict[str, Any]:
 
 
 def read_options(path: str | Path) -> dict[str, Any]:
-    path = Path(path)
-    if not path.is_file():
-        raise InputError(f"{path}: no such file")
-    if path.stat().st_size > LARGEST_FILE:
-        raise InputError(f"{path} is too large to be a TOML file of options")
-    data = path.read_bytes()
-    encoding = next((name for marks, name in _MARKS if data.startswith(marks)), "utf-8-sig")
-    try:
-        return normalised(tomllib.loads("\n".join(data.decode(encoding).splitlines())))
-    except UnicodeError:
-        raise InputError(f"{path} is not UTF-8 or UTF-16 text; save it as UTF-8") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+    options = normalised(read_toml(Path(path)))
+    if isinstance(structure := options.get("structure"), str) and not structure.startswith("{"):
+        options["structure"] = str(Path(path).parent / Path(structure).expanduser())
+    return options
 
 
 def read_config(path: str | Path) -> tuple[Experiment, dict[str, Any]]:
@@ -72,6 +56,6 @@ def read_config(path: str | Path) -> tuple[Experiment, dict[str, Any]]:
     for name, values in others.get("vary", {}).items():
         if name in EXPERIMENT_AXES and name in inspect.signature(Experiment).parameters:
             fields[name] = parse_values(name, values)[0]
-    for name in {"gamma", "lam"} - set(fields):
+    for name in set() if "structure" in fields else {"gamma", "lam"} - set(fields):
         raise InputError(f"{path} gives no {name}")
     return Experiment(**fields), others

@@ -190,7 +190,7 @@ class Disease:
         return seen
 
 
-_remembered = functools.lru_cache(maxsize=16, typed=True)(Disease._parse)
+_remembered = functools.lru_cache(maxsize=256, typed=True)(Disease._parse)
 FIELDS = tuple(each.name for each in dataclasses.fields(Disease))
 
 

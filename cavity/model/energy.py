@@ -7,7 +7,7 @@ step at which a node is infected then depends on more than the messages tell.
 
 import numpy as np
 
-from cavity.model.experiment import Experiment
+from cavity.model.experiment import Experiment, place_of
 from cavity.model.prior import Arrivals, arrival_law, time_law
 from cavity.model.weights import prior_energy, surprise
 
@@ -15,8 +15,12 @@ SUMMED = 200  # terms of the series below; an integral stands for the rest
 
 
 def is_graded(experiment: Experiment) -> bool:
-    """Whether inference assumes factors on λ other than 0 and 1."""
-    return not experiment.assumed.disease.courses(experiment.horizon).all_or_nothing
+    """Whether inference assumes several rates, or factors on λ other than 0 and 1."""
+    assumed = experiment.assumed
+    learned = {name.partition(".")[0] for name in experiment.learn if "." in name}
+    if np.ptp(assumed.rates) or learned & {"lam", "susceptibility"}:
+        return True
+    return not assumed.disease.courses(experiment.horizon).all_or_nothing
 
 
 def has_energy(experiment: Experiment) -> bool:
@@ -24,15 +28,19 @@ def has_energy(experiment: Experiment) -> bool:
 
 
 def energy_notes(experiment: Experiment) -> list[str]:
+    cause = "an infectivity or a strength between 0 and 1"
+    cause = "contacts that transmit with different probabilities" if experiment.structure else cause
     note = (
-        "energy and entropy are not computed: with an infectivity or a strength between 0 and 1, "
-        "they need the assumed parameters to be the planted ones"
+        f"energy and entropy are not computed: with {cause}, they need the assumed parameters to "
+        "be the planted ones"
     )
     return [] if has_energy(experiment) else [note]
 
 
 def planted_energy(experiment: Experiment) -> float:
     """Per node: that of its own course and results, and of each step at which it is at risk."""
+    if experiment.structure:
+        return float(experiment.structure.shares @ list(map(planted_energy, experiment.types)))
     horizon, planted, testing = experiment.horizon, experiment.planted, experiment.testing
     arrivals, disease = arrival_law(experiment), planted.disease
     times = time_law(planted.gamma, arrivals, experiment.graph.probabilities)
@@ -52,23 +60,38 @@ def _series() -> tuple[np.ndarray, np.ndarray]:
     return np.r_[whole, large], np.r_[1 / (whole * (whole - 1)), 20 * widths / (large - 1)]
 
 
+def _escapes(experiment: Experiment) -> tuple[np.ndarray, np.ndarray]:
+    """The chances q of escaping one neighbour in a step, and how often each occurs, as [step, q].
+
+    That is P(the neighbour has not transmitted so far, and the escape is now q).
+    """
+    (whole, number, channels), horizon = place_of(experiment), experiment.horizon
+    levels, presence, lag = [], [], np.subtract.outer(*2 * [np.arange(horizon)])
+    for other in np.unique(channels.other):
+        sender, chosen = whole.types[other], channels.other == other
+        planted, rates = sender.planted, whole.planted.rates[channels.layer[chosen], number]
+        times = time_law(planted.gamma, arrival_law(sender), sender.graph.excess)
+        for rate, chance in zip(rates, channels.chance[chosen], strict=True):
+            escapes = 1 - rate * planted.disease.courses(horizon).infectivity
+            waiting = np.cumprod(np.c_[planted.disease.chances(horizon), escapes[:, :-1]], axis=1)
+            q, level = np.unique(escapes, return_inverse=True)
+            by_lag = np.zeros((horizon, len(q)))
+            np.add.at(by_lag, (np.arange(horizon), level.reshape(escapes.shape)), waiting)
+            levels.append(q)
+            presence.append(chance * np.tril(times[lag]) @ by_lag)
+    q, level = np.unique(np.concatenate(levels), return_inverse=True)
+    return q, np.array([np.bincount(level, row) for row in np.hstack(presence)])
+
+
 def _contagion_energy(experiment: Experiment, arrivals: Arrivals) -> float:
     """Σₛ E[−x ln x − (1−x) ln(1−x)], where x is the chance that a node at risk escapes step s.
 
     x is a product over independent neighbours, so its moments follow from the degree law.
     """
-    horizon, planted = experiment.horizon, experiment.planted
-    courses, (powers, weights) = planted.disease.courses(horizon), _series()
-    escapes = 1 - planted.lam * courses.infectivity
-    waiting = np.cumprod(np.c_[planted.disease.chances(horizon), escapes[:, :-1]], axis=1)
-    q, level = np.unique(escapes, return_inverse=True)
-    by_lag = np.zeros((horizon, len(q)))  # P(no transmission so far, and the escape is now q)
-    np.add.at(by_lag, (np.arange(horizon), level.reshape(escapes.shape)), waiting)
-    senders = time_law(planted.gamma, arrivals, experiment.graph.excess)
+    (q, presence), (powers, weights) = _escapes(experiment), _series()
     d = np.flatnonzero(experiment.graph.probabilities[1:]) + 1
     chances, drops, energy = experiment.graph.probabilities[d], q - q ** powers[:, None], 0.0
-    for step in range(horizon):
-        present, spared = senders[step::-1] @ by_lag[: step + 1], arrivals.after[step + 1]
+    for present, spared in zip(presence, arrivals.after[1:], strict=True):
         if spared > 0:
             energy += np.sum(chances * d * spared ** (d - 1)) * (present @ (q * surprise(q)))
             kept = np.log1p(-np.minimum(drops @ present / spared, 1 - 1e-16))

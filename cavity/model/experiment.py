@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from cavity.errors import InputError, one_of, probability, whole
 from cavity.model.assays import KINDS, Assay
@@ -14,6 +14,11 @@ from cavity.model.degrees import DegreeLaw
 from cavity.model.durations import Duration, DurationLike
 from cavity.model.groups import MixtureLike, Profile
 from cavity.model.parameters import Parameters
+from cavity.model.structured import coins as structured_coins
+from cavity.model.structured import schedule
+from cavity.model.structured.parameters import StructuredParameters
+from cavity.model.structured.reading import OPTIONS, StructureLike, about, read_structure
+from cavity.model.structured.structure import ONE_CHANNEL, Channels, Structure, factor
 from cavity.model.testing import Testing, round_times, time_range
 
 MAX_HORIZON = 126
@@ -25,14 +30,29 @@ NUMERIC = (
     *(name for name in ASSUMABLE if name not in ("infectivity", "mixture")),
 )
 # `to_dict` leaves these out while they are unset, so that a stored scan still matches its command.
-_OPTIONAL = ("latency", "period", "mixture", "immune", "sensitivity", "specificity", "rounds")
+_OPTIONAL = (
+    *("latency", "period", "mixture", "immune", "sensitivity", "specificity", "rounds"),
+    *("structure", "gamma", "lam"),
+)
+_RIVALS = (("mu", "delta", "period"), ("test_time", "rounds"))  # each sets what the others do
+
+
+class Place(NamedTuple):
+    """Where one type of people stands in its experiment."""
+
+    whole: "Experiment"
+    number: int
+    channels: Channels
 
 
 @dataclass(frozen=True, init=False)
 class Experiment:
     """An ensemble of graphs, epidemics and observations, and what the inference assumes.
 
-    graph: a DegreeLaw, or its text: "rr:3", "er:3", "fat:3,1,50", "degrees:1=0.5,4=0.5".
+    graph: a DegreeLaw, or its text: "rr:3", "er:3", "fat:3,1,50", "degrees:1=0.5,4=0.5". The
+        default is "er:3".
+    structure: types of people and layers of contacts in place of a graph, as `read_structure`
+        takes or returns them. What they leave out comes from the other arguments.
     horizon: T. States exist at times 0..T.
     gamma, lam: the probability of being a source, and of transmitting in one step.
     latency, period: how long a node is exposed, and then infectious. Each is a number of steps,
@@ -57,6 +77,9 @@ class Experiment:
         false_rate, sensitivity, specificity, symptomatic, the mean of latency or of period, and
         share, that of a mixture's one group.
 
+    With a structure, `assume` and `learn` also take names such as "lam.work", "gamma.old" and
+    "susceptibility.old". A name without a dot stands for one value in all layers or types.
+
     >>> seir = Experiment(gamma=0.1, lam=0.3, latency=2, period={2: 0.3, 4: 0.7})
     >>> seir.period
     'table:2=0.3,4=0.7'
@@ -64,8 +87,8 @@ class Experiment:
 
     graph: DegreeLaw
     horizon: int
-    gamma: float
-    lam: float
+    gamma: float | None
+    lam: float | None
     mu: float | None
     delta: int | None
     infectivity: Profile | None
@@ -84,14 +107,16 @@ class Experiment:
     sensitivity: float | None
     specificity: float | None
     rounds: tuple[int, ...] | None
+    structure: Structure | None
 
     def __init__(
         self,
         *,
-        graph: DegreeLaw | str = "er:3",
+        graph: DegreeLaw | str | None = None,
+        structure: StructureLike | None = None,
         horizon: int = 8,
-        gamma: float,
-        lam: float,
+        gamma: float | None = None,
+        lam: float | None = None,
         mu: float | None = None,
         delta: int | None = None,
         latency: DurationLike | None = None,
@@ -113,66 +138,162 @@ class Experiment:
     ) -> None:
         given = locals()
         horizon = whole("horizon", horizon, 1, MAX_HORIZON)
+        if structure is not None and graph is not None:
+            raise InputError("`structure` takes the place of `graph`; give only one of them")
+        unset = [name for name in ("gamma", "lam") if given[name] is None]
+        for name in unset if structure is None else ():
+            raise InputError(f"`{name}` is required")
+        given |= dict.fromkeys(unset, 0.0)
         planted = Parameters(**{name: given[name] for name in _PARAMETERS})
         if isinstance(assume, str):
             raise InputError(f'`assume` must be a mapping such as {{"lam": 0.3}}, not {assume!r}')
-        overrides = {
-            one_of("an assumed parameter", canonical(name), ASSUMABLE): value
-            for name, value in dict(assume).items()
-        }
-        assumed = _override(planted, overrides)
-        assumed_names = sorted({_MEANS.get(name, name) for name in overrides})
         self.__dict__.update(
-            vars(planted),
-            graph=graph if isinstance(graph, DegreeLaw) else DegreeLaw.parse(graph),
+            vars(planted) | dict.fromkeys(unset),
+            structure=None if structure is None else read_structure(structure),
             horizon=horizon,
             test_time=time_range(test_time, horizon),
             rounds=round_times(rounds, test_time, horizon),
             test=one_of("test", test, KINDS),
             sensors=probability("sensors", sensors),
+        )
+        if self.structure:
+            self._take_structure(self.structure, dict(assume), learn)
+        else:
+            self._take_graph("er:3" if graph is None else graph, dict(assume), learn)
+
+    def _take_graph(self, graph: Any, assume: dict[str, Any], learn: Any) -> None:
+        overrides = {_assumable(name, ASSUMABLE): value for name, value in assume.items()}
+        assumed = _override(self.planted, overrides)
+        assumed_names = sorted({_MEANS.get(name, name) for name in overrides})
+        self.__dict__.update(
+            graph=graph if isinstance(graph, DegreeLaw) else DegreeLaw.parse(graph),
             assume=tuple((name, getattr(assumed, name)) for name in assumed_names),
-            learn=learned_names(learn, LEARNABLE),
+            learn=learned_names(_without_owners(learn), LEARNABLE),
         )
         results = self.testing.assay.results
-        for each in (planted, self.first_assumed):
-            each.disease.courses(horizon)  # refuses too many
+        for each in (self.planted, self.first_assumed):
+            each.disease.courses(self.horizon)  # refuses too many
             each.accuracy.require_two_valued(results)
         if "dilution" in overrides and not self.testing.biased:
             raise InputError("an assumed dilution has no effect unless `symptomatic` is positive")
 
+    def _take_structure(self, structure: Structure, assume: dict[str, Any], learn: Any) -> None:
+        overrides = {structure.owners(name)[0]: value for name, value in assume.items()}
+        for layer in structure.layers:
+            if layer.lam is None and self.lam is None:
+                raise InputError(f"the layer {layer.name!r} has no lam; give it one, or `lam`")
+        self.__dict__.update(
+            graph=structure.graph,
+            assume=tuple((name, _checked(name, overrides[name])) for name in sorted(overrides)),
+            learn=structured_coins.learned_names(learn, structure),
+        )
+        for each in (self.planted, self.first_assumed):
+            each.disease.courses(self.horizon)
+
+    @cached_property
+    def types(self) -> tuple["Experiment", ...]:
+        """For each type of people, its degrees, disease and tests; without a structure, itself.
+
+        Its `lam` is 0, since the layers have their own, so it is not one to be solved alone.
+        """
+        return (
+            tuple(map(self._type, range(len(self.structure.types)))) if self.structure else (self,)
+        )
+
+    def _type(self, index: int) -> "Experiment":
+        assert self.structure is not None
+        structure, own = self.structure, self.structure.types[index]
+        fields = _merged({name: getattr(self, name) for name in OPTIONS}, own.options)
+        if fields["gamma"] is None:
+            raise InputError(f"the type {own.name!r} has no gamma; give it one, or `gamma`")
+        assumed = self._assumed_for(index, set(ASSUMABLE) - {"lam"})
+        learn = structured_coins.learned_by(structure, self.learn, index)
+        if scheduled := schedule.is_scheduled(structure, index):
+            fields["dilution"] = 0.0  # each occasion has its own
+        with about(f"type {own.name!r}"):
+            graph, horizon = structure.graphs[index], self.horizon
+            found = Experiment(
+                graph=graph, horizon=horizon, lam=0, assume=assumed, learn=learn, **fields
+            )
+            if scheduled and "dilution" in assumed:
+                raise InputError("a dilution that differs by round or by test cannot be assumed")
+            if scheduled:
+                testing = schedule.scheduled(found.testing, structure, index, self.dilution)
+                found.__dict__["testing"] = testing
+        found.__dict__["_place"] = Place(self, index, structure.channels[index])
+        return found
+
+    def _assumed_for(self, index: int, parameters: set[str]) -> dict[str, Any]:
+        """What is assumed of one type or layer. Its own values win over those for all."""
+        assert self.structure is not None
+        shared, own = dict[str, Any](), dict[str, Any]()
+        for name, value in self.assume:
+            if name in parameters:
+                shared[name] = value
+            elif (parameter := name.partition(".")[0]) in parameters:
+                own |= {parameter: value} if self.structure.owners(name)[1] == [index] else {}
+        return {name: x for name, x in _merged(shared, own).items() if name in shared | own}
+
     @cached_property
     def planted(self) -> Parameters:
         """The parameters that the epidemic and its tests are drawn with."""
-        return Parameters(*(getattr(self, name) for name in _PARAMETERS))
+        if not (structure := self.structure):
+            return Parameters(*(getattr(self, name) for name in _PARAMETERS))
+        lams: Any = (self.lam if each.lam is None else each.lam for each in structure.layers)
+        return StructuredParameters(
+            structure=structure,
+            by_type=tuple(each.planted for each in self.types),
+            lams=tuple(lams),
+            susceptibilities=tuple(each.susceptibility for each in structure.types),
+        )
 
     @cached_property
     def assumed(self) -> Parameters:
         """The parameters that inference uses: the planted ones, changed by `assume`."""
-        return _override(self.planted, dict(self.assume))
+        if not isinstance(planted := self.planted, StructuredParameters):
+            return _override(planted, dict(self.assume))
+        lams, susceptibilities = (
+            tuple(self._assumed_for(at, {name}).get(name, x) for at, x in enumerate(values))
+            for name, values in (
+                ("lam", planted.lams),
+                ("susceptibility", planted.susceptibilities),
+            )
+        )
+        by_type = tuple(each.assumed for each in self.types)
+        with about("`assume`"):
+            return dataclasses.replace(
+                planted, by_type=by_type, lams=lams, susceptibilities=susceptibilities
+            )
 
     @cached_property
     def first_assumed(self) -> Parameters:
         """The assumed parameters, with those to be learned at values that learning can leave."""
-        return to_start_learning(self.assumed, self.learn)
+        planted, assumed = self.planted, self.assumed
+        if isinstance(planted, StructuredParameters) and isinstance(assumed, StructuredParameters):
+            return structured_coins.to_start_learning(assumed, self.learn, planted, self.horizon)
+        return to_start_learning(assumed, self.learn)
 
     @property
     def bayes_optimal(self) -> bool:
         """Whether inference knows the planted parameters, and learns nothing."""
-        return self.assumed == self.planted and not self.learn
+        whole = place_of(self).whole
+        return whole.assumed == whole.planted and not whole.learn
 
     @property
     def recovers(self) -> bool:
         """Whether the planted or the assumed disease has a law of recovery."""
-        return self.planted.recovers or self.assumed.recovers
+        whole = place_of(self).whole
+        return whole.planted.recovers or whole.assumed.recovers
 
     @property
     def has_latency(self) -> bool:
         """Whether anyone can be exposed, in the planted or in the assumed disease."""
-        return self.planted.disease.has_latency or self.assumed.disease.has_latency
+        whole = place_of(self).whole
+        return whole.planted.disease.has_latency or whole.assumed.disease.has_latency
 
     @cached_property
     def testing(self) -> Testing:
-        """When nodes are tested, and what a test can show."""
+        """When nodes are tested, and what a test can show. Each of `types` has its own."""
         first, last = self.test_time or (self.horizon, self.horizon)
         models = (self.planted, self.assumed)
         states = {state for each in models for state in each.disease.states}
@@ -185,13 +306,19 @@ class Experiment:
         """A copy with some fields changed.
 
         "assume.lam" works as a name, as do the means "degree", "latency_mean" and "period_mean".
+        With a structure, so do "dilution.old", "lam.work" and the others of `Structure.replace`.
         """
         fields = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
+        fields |= {"graph": None} if self.structure else {}
         for name, value in {**(changes or {}), **named}.items():
             name = canonical(name)
             if name.startswith("assume."):
                 fields["assume"] = {**dict(fields["assume"]), name.removeprefix("assume."): value}
+            elif "." in name:
+                fields["structure"] = self._structure_with(fields["structure"], name, value)
             elif name == "degree":
+                if self.structure:
+                    raise InputError("with a structure, each layer has its degree, as degree.NAME")
                 fields["graph"] = self.graph.with_mean(value)
             elif name in _MEANS:
                 fields[_MEANS[name]] = _with_mean(_MEANS[name], fields[_MEANS[name]], value)
@@ -199,13 +326,95 @@ class Experiment:
                 fields[one_of("a field of an experiment", name, fields)] = value
         return Experiment(**fields)
 
+    def _structure_with(self, structure: Structure | None, name: str, value: Any) -> Structure:
+        if not (self.structure and isinstance(structure, Structure)):
+            raise InputError(f"{name!r} names a type or a layer, so it needs a `structure`")
+        parameter, _, owner = name.partition(".")
+        if parameter == "dilution" and "." in owner:
+            index = structure.owners(".".join(name.split(".")[:2]))[1][0]
+            times = schedule.round_times(self.types[index].testing)
+            return schedule.with_dilution(structure, name, value, self.dilution, times)
+        allowed = (*OPTIONS, *_MEANS, "share", "susceptibility", "lam", "degree")
+        if stage := _MEANS.get(one_of("a parameter of a type or layer", parameter, allowed)):
+            own = structure.types[structure.owners(name)[1][0]].options
+            law = own.get(stage, getattr(self, stage))
+            name, value = f"{stage}.{owner}", _with_mean(stage, law, value)
+        return structure.replace(name, value)
+
     def to_dict(self) -> dict[str, Any]:
         """Plain values, from which Experiment(**values) rebuilds it."""
         fields = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
         for name in _OPTIONAL:
             if fields[name] is None or (name == "immune" and not self.immune):
                 del fields[name]
-        return {**fields, "graph": self.graph.spec, "assume": dict(self.assume)}
+        if self.structure:
+            del fields["graph"]
+        described = (
+            {"structure": self.structure.spec} if self.structure else {"graph": self.graph.spec}
+        )
+        return {**fields, **described, "assume": dict(self.assume)}
+
+
+def is_axis(name: str) -> bool:
+    """Whether `Experiment.replace` takes a number under this name, given the right structure."""
+    parameter, dot, _ = name.removeprefix("assume.").partition(".")
+    if name.startswith("assume."):
+        return parameter == "susceptibility" or (parameter in NUMERIC and parameter in ASSUMABLE)
+    return parameter in NUMERIC or bool(dot and parameter in ("share", "susceptibility"))
+
+
+def place_of(experiment: Experiment) -> Place:
+    """That of one of an experiment's `types`."""
+    return vars(experiment).get("_place") or Place(experiment, 0, ONE_CHANNEL)
+
+
+def is_idle(experiment: Experiment, name: str) -> bool:
+    """Whether every type or layer has its own value in place of the experiment's."""
+    if not experiment.structure or (name := _MEANS.get(name, name)) not in (*OPTIONS, "lam"):
+        return False
+    if name == "lam":
+        return all(each.lam is not None for each in experiment.structure.layers)
+    if name == "dilution":  # a table by test may leave some tests to it
+        tables = (each.options.get(name) for each in experiment.structure.types)
+        if any(isinstance(x, Mapping) and len(x) < len(experiment.structure.tests) for x in tables):
+            return False
+    marker = object()
+    merged = (_merged({name: marker}, each.options) for each in experiment.structure.types)
+    return all(each[name] is not marker for each in merged)
+
+
+def structure_notes(experiment: Experiment) -> list[str]:
+    """What was changed in reading the structure, and the arguments that it leaves no effect."""
+    given = (
+        name for name in ("lam", *OPTIONS) if getattr(experiment, name) not in (None, 0, "ever")
+    )
+    return [
+        *(experiment.structure.notes if experiment.structure else ()),
+        *(
+            f"`{name}` has no effect: every {'layer' if name == 'lam' else 'type'} has its own"
+            for name in given
+            if is_idle(experiment, name)
+        ),
+    ]
+
+
+def _without_owners(names: Any) -> Any:
+    for name in names.split(",") if isinstance(names, str) else names:
+        if "." in str(name):
+            raise InputError(f"{name!r} names a type or a layer, so it needs a `structure`")
+    return names
+
+
+def _assumable(name: str, allowed: Sequence[str]) -> str:
+    return one_of("an assumed parameter", canonical(*_without_owners([name])), allowed)
+
+
+def _checked(name: str, value: Any) -> Any:
+    """An assumed value of a structured experiment, in the form that its parameters keep."""
+    parameter = _assumable(name.partition(".")[0], (*ASSUMABLE, "susceptibility"))
+    if parameter not in _PARAMETERS:
+        return factor(f"the assumed {name}", value)
+    return getattr(_override(Parameters(0.0, 0.0), {parameter: value}), parameter)
 
 
 def _with_mean(name: str, law: Any, mean: float) -> str:
@@ -217,16 +426,21 @@ def _with_mean(name: str, law: Any, mean: float) -> str:
         raise InputError(f"{name}_mean: {error}") from None
 
 
-def _override(planted: Parameters, overrides: Mapping[str, Any]) -> Parameters:
-    # An assumed kind of recovery, or of error, takes the place of the planted one.
+def _merged(fields: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """One kind of recovery, of timing or of error takes the place of another."""
     changes: dict[str, Any] = {}
-    if {"mu", "delta", "period"} & set(overrides):
-        changes |= {"mu": None, "delta": None, "period": None}
+    for rivals in _RIVALS:
+        changes |= dict.fromkeys(rivals) if set(rivals) & set(overrides) else {}
+    given = {name for name, value in {**fields, **overrides}.items() if value is not None}
     if "false_rate" in overrides:
         changes |= {"sensitivity": None, "specificity": None}
-    elif {"sensitivity", "specificity"} <= {*overrides, *planted.accuracy.given}:
+    elif {"sensitivity", "specificity"} <= given:
         changes["false_rate"] = 0.0
-    fields = {**vars(planted), **changes, **overrides}
+    return {**fields, **changes, **overrides}
+
+
+def _override(planted: Parameters, overrides: Mapping[str, Any]) -> Parameters:
+    fields = _merged(vars(planted), overrides)
     try:
         for mean, name in _MEANS.items():
             if mean in fields:

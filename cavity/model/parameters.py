@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from cavity.errors import probability
 from cavity.model import assays, disease
 from cavity.model.assays import Accuracy
@@ -34,6 +36,16 @@ class Parameters:
         if self.mu is not None:
             probability("mu", self.mu)
         self.__dict__.update(self.disease.plain(), **vars(self.accuracy))
+
+    @property
+    def types(self) -> tuple["Parameters", ...]:
+        """Those of each type of people. Without a structure there is one."""
+        return (self,)
+
+    @property
+    def rates(self) -> np.ndarray:
+        """[layer, type]: the probability that a contact infects someone of that type in a step."""
+        return np.full((1, 1), self.lam)
 
     @property
     def disease(self) -> Disease:

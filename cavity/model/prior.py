@@ -3,13 +3,16 @@
 θ is the infection time of the node at the end of a random edge, with that edge removed, and
 x = θ + delay is when its transmission arrives. No small number is found by subtracting from 1, so a
 probability of 10⁻³⁰ is as precise as one of ½.
+
+With a structure, each type has its own law of θ, and its own law of the x that reach it.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
-from cavity.model.experiment import Experiment
+from cavity.model.experiment import Experiment, place_of
 
 
 class Arrivals(NamedTuple):
@@ -38,23 +41,53 @@ def longer_than(law: np.ndarray) -> np.ndarray:
 
 
 def arrival_law(experiment: Experiment) -> Arrivals:
+    """That of a random contact of one of an experiment's `types`."""
+    whole, number, _ = place_of(experiment)
+    return _arrival_laws(whole)[number]
+
+
+def _delay_laws(experiment: Experiment) -> tuple[np.ndarray, np.ndarray]:
+    """The chance [b, a] that a contact of type b is of type a; and [b, a, s], with a delay s."""
+    horizon, types, rates = experiment.horizon, experiment.types, experiment.planted.rates
+    diseases = [each.planted.disease for each in types]
+
+    @functools.cache
+    def law(sender: int, rate: float) -> np.ndarray:
+        # The immune have a course too, whose delay is "never".
+        disease = diseases[sender]
+        return disease.chances(horizon) @ disease.courses(horizon).delay_laws(rate)
+
+    met, h = np.zeros((len(types), len(types))), np.zeros((len(types), len(types), horizon + 2))
+    for b, each in enumerate(types):
+        for layer, a, chance in zip(*place_of(each).channels, strict=True):
+            met[b, a] += chance
+            h[b, a] += chance * law(a, rates[layer, b])
+    return met, h
+
+
+@functools.lru_cache(maxsize=8)
+def _arrival_laws(experiment: Experiment) -> list[Arrivals]:
     """With h(s) the law of the delay and π that of θ, P(x = t) = Σₛ h(s) π(t−s)."""
-    horizon, planted, excess = experiment.horizon, experiment.planted, experiment.graph.excess
-    # The immune have a course too, whose delay is "never".
-    h = planted.disease.chances(horizon) @ planted.disease.courses(horizon).delay_laws(planted.lam)
-    longer, degrees = longer_than(h), np.flatnonzero(excess)
-    chances = (1 - planted.gamma) * excess[degrees]
-    law = Arrivals(np.zeros(horizon + 1), np.ones(horizon + 1))
-    pi = np.full(horizon + 1, planted.gamma)
+    horizon, types, (met, h) = experiment.horizon, experiment.types, _delay_laws(experiment)
+    longer, gammas = longer_than(h), np.array([each.planted.gamma for each in types])
+    excess = [each.graph.excess for each in types]
+    degrees = list(map(np.flatnonzero, excess))
+    chances = [(1 - gamma) * q[d] for gamma, q, d in zip(gammas, excess, degrees, strict=True)]
+    laws = [Arrivals(np.zeros(horizon + 1), np.ones(horizon + 1)) for _ in types]
+    pi, senders = (
+        np.outer(gammas, np.ones(horizon + 1)),
+        list(zip(laws, chances, degrees, strict=True)),
+    )
     for t in range(1, horizon + 1):
-        law.at[t] = np.sum(pi[:t] * h[t:0:-1])
-        if (arrived := law.at.sum()) < 0.5:
-            law.after[t] = 1 - arrived
-        else:  # This keeps a small tail precise. Near 1, each step would magnify its rounding.
-            spared = np.sum(chances * law.after[t - 1] ** degrees)
-            law.after[t] = np.sum(pi[:t] * longer[t:0:-1]) + spared
-        pi[t] = np.sum(chances * law.first_at(t, degrees))
-    return law
+        spared = met @ [np.sum(q * law.after[t - 1] ** d) for law, q, d in senders]
+        for b, law in enumerate(laws):
+            law.at[t] = np.sum(pi[:, :t] * h[b, :, t:0:-1])
+            if (arrived := law.at.sum()) < 0.5:
+                law.after[t] = 1 - arrived
+            else:  # This keeps a small tail precise. Near 1, each step would magnify its rounding.
+                law.after[t] = np.sum(pi[:, :t] * longer[b, :, t:0:-1]) + spared[b]
+        pi[:, t] = [np.sum(q * law.first_at(t, d)) for law, q, d in senders]
+    return laws
 
 
 def time_law(gamma: float, arrivals: Arrivals, degree_law: np.ndarray) -> np.ndarray:
@@ -68,7 +101,10 @@ def time_law(gamma: float, arrivals: Arrivals, degree_law: np.ndarray) -> np.nda
 
 def prior_times(experiment: Experiment) -> np.ndarray:
     """The exact law of a node's infection time, for t = 0..T+1. The immune have T+1."""
-    law = time_law(experiment.gamma, arrival_law(experiment), experiment.graph.probabilities)
+    if experiment.structure:
+        return experiment.structure.shares @ list(map(prior_times, experiment.types))
+    gamma = experiment.planted.gamma
+    law = time_law(gamma, arrival_law(experiment), experiment.graph.probabilities)
     law *= 1 - experiment.immune
     law[-1] += experiment.immune
     return law

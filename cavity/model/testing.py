@@ -5,8 +5,9 @@ it has been infected and has symptoms. An *outcome* is an occasion's time with a
 "untested". A *pattern* is the disorder that, with the node's true course, fixes that outcome.
 """
 
+import dataclasses
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,8 @@ from cavity.errors import InputError, whole
 from cavity.model.assays import Assay, Trials
 from cavity.model.courses import HAS_SYMPTOMS, STATE_OF, Courses
 from cavity.model.parameters import Parameters
+
+MAX_OCCASIONS = 128
 
 
 def chance_untested(dilution: float, symptomatic: float) -> np.ndarray:
@@ -41,6 +44,8 @@ class Testing:
     assay: Assay
     biased: bool  # whether being tested is itself evidence
     in_rounds: bool = False  # every time is an occasion, and not one drawn from among them
+    # For each of the times, or for none: the parameters that it has of its own, as (name, value).
+    variants: tuple[tuple[tuple[str, Any], ...], ...] = ()
 
     @property
     def readings(self) -> tuple[int, ...]:
@@ -64,6 +69,16 @@ class Testing:
         """How many outcomes belong to a node's first occasion. They come first."""
         return len(self.observed) // self.occasions
 
+    def _by_time(self, table: Callable[[Parameters], Any], parameters: Parameters) -> list[Any]:
+        """What a function gives for the parameters of each of the times."""
+        if not self.variants:
+            return [table(parameters)] * len(self.times)
+        return [table(dataclasses.replace(parameters, **dict(own))) for own in self.variants]
+
+    def takes_place(self, planted: Parameters) -> bool:
+        """Whether anyone is tested at all."""
+        return any(self._by_time(lambda own: own.dilution < 1 or own.symptomatic, planted))
+
     def _conditions(self, courses: Courses) -> np.ndarray:
         """[test time, course, t]"""
         return np.array([courses.conditions_at(time) for time in self.times])
@@ -83,53 +98,68 @@ class Testing:
             for high, low in itertools.pairwise(cuts)
         ]
 
-    def patterns(self, planted: Parameters) -> tuple[np.ndarray, np.ndarray]:
-        """The probability of each pattern, and its outcomes [pattern, course, τ].
-
-        Each test time has the same number of patterns, and the times come in order.
-        """
-        courses = planted.disease.courses(self.horizon)
+    def _ways(self, planted: Parameters) -> list[tuple[float, np.ndarray]]:
+        """The patterns of one occasion: each one's probability, and its result by condition."""
         dilution, symptomatic = planted.dilution, planted.symptomatic
         selections = (
             (1 - dilution, True),
             (dilution * symptomatic, HAS_SYMPTOMS),
             (dilution * (1 - symptomatic), False),
         )
-        chances, outcomes = [], []
-        for (when, conditions), (selected, tested), (slipped, result) in itertools.product(
-            enumerate(self._conditions(courses)), selections, self._slips(planted)
-        ):
-            if selected * slipped > 0:
-                shown = np.where(tested, result[STATE_OF], self.results).astype(np.int16)
-                chances.append(selected * slipped / len(self.times))
-                outcomes.append(when * (self.results + 1) + shown[conditions])
+        return [
+            (selected * slipped, np.where(tested, result[STATE_OF], self.results).astype(np.int16))
+            for (selected, tested), (slipped, result) in itertools.product(
+                selections, self._slips(planted)
+            )
+            if selected * slipped > 0
+        ]
+
+    def patterns(self, planted: Parameters) -> tuple[np.ndarray, np.ndarray]:
+        """The probability of each pattern, and its outcomes [pattern, course, τ].
+
+        Each test time has the same number of patterns, and the times come in order.
+        """
+        conditions = self._conditions(planted.disease.courses(self.horizon))
+        by_time, chances, outcomes = self._by_time(self._ways, planted), [], []
+        for when, ways in enumerate(by_time):
+            filling = [(0.0, ways[0][1])] * (max(map(len, by_time)) - len(ways))
+            for chance, shown in ways + filling:
+                chances.append(chance / len(self.times))
+                outcomes.append(when * (self.results + 1) + shown[conditions[when]])
         return np.array(chances), np.array(outcomes, np.int16)
 
     def state_likelihood(self, assumed: Parameters) -> np.ndarray:
-        """P(result or untested | condition)."""
-        matrix = assumed.accuracy.likelihood(self.assay.results)[:, STATE_OF]
-        if not self.biased:
-            return np.vstack([matrix, np.ones(len(STATE_OF))])
-        missed = chance_untested(assumed.dilution, assumed.symptomatic)
-        return np.vstack([matrix * (1 - missed), missed])
+        """[test time, result or untested, condition]: its probability in that condition."""
+
+        def table(own: Parameters) -> np.ndarray:
+            matrix = own.accuracy.likelihood(self.assay.results)[:, STATE_OF]
+            if not self.biased:
+                return np.vstack([matrix, np.ones(len(STATE_OF))])
+            missed = chance_untested(own.dilution, own.symptomatic)
+            return np.vstack([matrix * (1 - missed), missed])
+
+        return np.array(self._by_time(table, assumed))
 
     def state_trials(self, assumed: Parameters) -> Trials:
-        """Expected successes and trials of the protocol's parameters, laid out likewise."""
+        """Expected successes and trials of the protocol's parameters, laid out likewise.
 
-        def widened(table: np.ndarray) -> np.ndarray:
-            return np.pad(table[:, STATE_OF], [(0, 1), (0, 0)])
-
-        of_results = assumed.accuracy.trials(self.assay.results)
-        tested = self.observed[: self.results + 1]
-        return {
-            **{name: (widened(won), widened(tried)) for name, (won, tried) in of_results.items()},
-            "symptomatic": symptom_trials(tested, assumed.dilution, assumed.symptomatic),
-        }
+        A time that has its own value of a parameter says nothing of the common one.
+        """
+        variants = [dict(own) for own in self.variants] or [{}] * len(self.times)
+        tested, trials = self.observed[: self.results + 1], {}
+        for name, pair in assumed.accuracy.trials(self.assay.results).items():
+            trials[name] = np.pad(np.array(pair)[..., STATE_OF], [(0, 0), (0, 1), (0, 0)])[None]
+        dilutions = (own.get("dilution", assumed.dilution) for own in variants)
+        by_time = [symptom_trials(tested, each, assumed.symptomatic) for each in dilutions]
+        trials["symptomatic"] = np.array(by_time)
+        for name, table in trials.items():
+            trials[name] = table * np.reshape([name not in own for own in variants], (-1, 1, 1, 1))
+        return {name: (table[:, 0], table[:, 1]) for name, table in trials.items()}
 
     def by_trajectory(self, table: np.ndarray, assumed: Parameters) -> np.ndarray:
         """Such a table as [outcome, course, t]."""
         conditions = self._conditions(assumed.disease.courses(self.horizon))
-        return table[:, conditions].swapaxes(0, 1).reshape(-1, *conditions.shape[1:])
+        return np.concatenate([own[:, at] for own, at in zip(table, conditions, strict=True)])
 
     def likelihood(self, assumed: Parameters) -> np.ndarray:
         return self.by_trajectory(self.state_likelihood(assumed), assumed)

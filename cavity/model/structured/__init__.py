@@ -1,0 +1,1 @@
+"""Populations with types of people and layers of contacts (docs/structure.md)."""
