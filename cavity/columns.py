@@ -29,8 +29,11 @@ def as_point(fields: Mapping[str, Any]) -> Point:
     arrays = {
         f"path/{name}": Array(np.asarray(each), ("sweep",)) for name, each in fields["path"].items()
     }
-    for group in ("estimates", "learned"):
-        for name, each in fields[group].items():
+    estimates = dict(fields["estimates"])
+    for owner, own in fields["by_type"].items():
+        estimates |= {f"{name}.{owner}": each for name, each in own.items()}
+    for group, found in (("estimates", estimates), ("learned", fields["learned"])):
+        for name, each in found.items():
             for part, numbers in (("value", each.value), ("error", each.error)):
                 data = np.asarray(
                     np.ma.filled(UNDEFINED if numbers is None else numbers, UNDEFINED)
@@ -66,7 +69,7 @@ class Columns:
 
     @property
     def quantities(self) -> list[str]:
-        """Estimates by their names, and learned parameters as "learned.gamma"."""
+        """Estimates by their names, as "mmse" or "mmse.old", and "learned.gamma"."""
         names = self._points.columns
         stems = [name.removesuffix("/value") for name in names if name.endswith("/value")]
         return [stem.removeprefix("estimates/").replace("/", ".") for stem in stems]
@@ -91,7 +94,7 @@ class Columns:
         """One of `quantities`, along the grid's axes and then its own, such as time."""
         if name not in self.quantities:
             raise InputError(f"no estimate {name!r}; there are: {', '.join(self.quantities)}")
-        stem = name.replace(".", "/") if "." in name else f"estimates/{name}"
+        stem = name.replace(".", "/", 1) if name.startswith("learned.") else f"estimates/{name}"
         value, error = (self._points.whole(f"{stem}/{part}") for part in ("value", "error"))
         return Estimate.of(value, error, (*self.axes, *self._points.columns[f"{stem}/value"].axes))
 
@@ -112,6 +115,10 @@ class Columns:
             elif part == ["value"]:
                 error = row[f"{group}/{key}/error"].data[where]
                 groups[group][key] = Estimate.of(data[where], error, axes)
+        by_type = groups["by_type"] = {}
+        for key in [key for key in groups["estimates"] if "." in key and experiment.structure]:
+            name, _, owner = key.partition(".")
+            by_type.setdefault(owner, {})[name] = groups["estimates"].pop(key)
         shared = {"experiment": experiment, "solver": self.solver, "seed": self.seed}
         return {**shared, "status": status, **facts, **groups}
 

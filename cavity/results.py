@@ -15,7 +15,12 @@ from cavity.stored import provenance
 from cavity.stored.storage import Contents
 from cavity.tables import Table
 
+FEW_TYPES = 4
 VERDICTS = {True: "stable", False: "unstable", None: "undecided"}
+
+
+def _as_dicts(estimates: dict[str, Estimate]) -> dict[str, Any]:
+    return {name: each.to_dict() for name, each in estimates.items()}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,6 +32,7 @@ class Result(Report):
     estimates: by name, as docs/estimates.md defines them. Most are [time], for times 0..T.
     learned, path: the learned parameters, and their values [sweep].
     details: plain facts about the run, such as "stable".
+    by_type: with a structure, each type's own estimates, by its name. `result["mmse.old"]` is one.
 
     >>> import popdyn
     >>> result = popdyn.solve(Experiment(gamma=0.1, lam=0.2), population=100, sweeps=3)
@@ -46,14 +52,22 @@ class Result(Report):
     path: dict[str, np.ndarray] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)
+    by_type: dict[str, dict[str, Estimate]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.__dict__.update(status=as_status(self.status))
 
     @property
     def quantities(self) -> list[str]:
-        """Estimates by their names, and learned parameters as "learned.gamma"."""
-        return [*self.estimates, *(f"learned.{name}" for name in self.learned)]
+        """Estimates by their names, as "mmse" or "mmse.old", and "learned.gamma"."""
+        return list(self._by_name)
+
+    @property
+    def _by_name(self) -> dict[str, Estimate]:
+        named = self.estimates | {f"learned.{name}": each for name, each in self.learned.items()}
+        for owner, estimates in self.by_type.items():
+            named |= {f"{name}.{owner}": each for name, each in estimates.items()}
+        return named
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.quantities)
@@ -64,18 +78,20 @@ class Result(Report):
     def __getitem__(self, name: str) -> Estimate:
         if name not in self:
             raise KeyError(f"no estimate {name!r}; there are: {', '.join(self)}")
-        return self.estimates.get(name) or self.learned[name.removeprefix("learned.")]
+        return self._by_name[name]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Result) and self.to_dict() == other.to_dict()
 
     def to_dict(self) -> dict[str, Any]:
+        by_type = {owner: _as_dicts(estimates) for owner, estimates in self.by_type.items()}
         return {
             "status": self.status,
             "sweeps": self.sweeps,
             "seed": self.seed,
-            "estimates": {name: each.to_dict() for name, each in self.estimates.items()},
-            "learned": {name: each.to_dict() for name, each in self.learned.items()},
+            "estimates": _as_dicts(self.estimates),
+            **({"by_type": by_type} if by_type else {}),
+            "learned": _as_dicts(self.learned),
             "path": {name: plain(each) for name, each in self.path.items()},
             "notes": list(self.notes),
             **self.details,
@@ -122,6 +138,25 @@ class Result(Report):
         by_time = Table(
             ["t", *names], [[t, *(self[name][t] for name in names)] for t in times], title
         )
-        return [by_time] * bool(names) + [
-            Table(["quantity", "value"], scalars, "" if names else title)
+        others = Table(["quantity", "value"], scalars, "" if names else title)
+        return [by_time] * bool(names) + [others, *self._type_tables()]
+
+    def _type_tables(self) -> list[Table]:
+        """A few types have a table each. Many share one, at three times."""
+        names, horizon = ("infected", "mmse", "overlap", "auc"), self.experiment.horizon
+        if len(self.by_type) > FEW_TYPES:
+            rows = [
+                [owner, t, *(estimates[name][t] for name in names)]
+                for t in sorted({0, horizon // 2, horizon})
+                for owner, estimates in self.by_type.items()
+            ]
+            return [Table(["type", "t", *names], rows)]
+        return [
+            Table(
+                ["t", *names],
+                [[t, *(estimates[name][t] for name in names)] for t in range(horizon + 1)],
+                f"type {owner}",
+            )
+            for owner, estimates in self.by_type.items()
+            if len(self.by_type) > 1
         ]

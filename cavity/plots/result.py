@@ -1,14 +1,27 @@
 """One result: curves over time, the joint law of times, and the path of learning."""
 
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.ticker import MaxNLocator
 
 from cavity.errors import InputError, one_of
 from cavity.estimates import Estimate
-from cavity.plots.style import COLOURS, CROSS, LINEAR_RANGE, band, caption, label, panels, scale_of
+from cavity.model.structured import coins as structured_coins
+from cavity.plots.style import (
+    COLOURS,
+    CROSS,
+    LINEAR_RANGE,
+    band,
+    caption,
+    label,
+    literal,
+    panels,
+    scale_of,
+)
 from cavity.results import VERDICTS, Result
 from cavity.stability import Threshold
 
@@ -21,10 +34,16 @@ PARTNERS = (
     ("joint_times",),
     ("path",),
 )
+BY_TYPE = ("infected", "mmse", "auc")
+MOST_NAMED = 8  # types in a legend
+EVERY_TYPE = ".*"  # after a name, it asks for a curve for each type
 
 
 def draw_result(result: Result, quantities: Sequence[str]) -> Any:
-    drawable = [name for name, each in result.estimates.items() if each.axes]
+    drawable = [name for name in result if result[name].axes]
+    if len(result.by_type) > 1:
+        curves = next(iter(result.by_type.values())).items()
+        drawable += [name + EVERY_TYPE for name, each in curves if len(each.axes) == 1]
     drawable += ["path"] if result.path else []
     if not result.estimates:
         raise InputError(f"this result ({result.status}) has no estimates to draw")
@@ -32,7 +51,8 @@ def draw_result(result: Result, quantities: Sequence[str]) -> Any:
     groups: list[tuple[str, ...]] = [
         (one_of("a quantity to draw", name, drawable + scalars),) for name in quantities
     ]
-    chosen = groups or [group for group in PARTNERS if group[0] in drawable]
+    usual = (*((name + EVERY_TYPE,) for name in BY_TYPE), *PARTNERS)
+    chosen = groups or [group for group in usual if group[0] in drawable]
     if not chosen:
         rates = tuple(name for name in scalars if name.endswith("growth_rate"))
         others = tuple(name for name in scalars if name not in rates)
@@ -48,8 +68,10 @@ def draw_result(result: Result, quantities: Sequence[str]) -> Any:
             continue
         if group == ("path",):
             draw_path(axes, result)
+        elif group[0] not in result:
+            _draw_types(axes, result, group[0].removesuffix(EVERY_TYPE))
         elif len(result[group[0]].axes) == 2:
-            _draw_joint(axes, result)
+            _draw_joint(axes, result, group[0])
         else:
             _draw_curves(axes, result, group)
         axes.xaxis.set_major_locator(MaxNLocator(nbins=8, integer=True))
@@ -98,9 +120,20 @@ def _draw_curves(axes: Any, result: Result, names: Sequence[str]) -> None:
     axes.legend(frameon=False, fontsize=8)
 
 
-def _draw_joint(axes: Any, result: Result) -> None:
-    joint = result["joint_times"].value
-    least = min(1e-5, 0.01 * result.experiment.gamma) or 1e-5  # the sources must show
+def _draw_types(axes: Any, result: Result, name: str) -> None:
+    """Many types are usually in some order, such as of age, so they take colours from a scale."""
+    times, count = np.arange(result.experiment.horizon + 1), len(result.by_type)
+    colours = COLOURS if count < len(COLOURS) else colormaps["viridis"](np.linspace(0, 0.9, count))
+    for (owner, estimates), colour in zip(result.by_type.items(), colours, strict=False):
+        band(axes, times, estimates[name], color=colour, label=" " + literal(owner))
+    axes.set(xlabel="time t", ylabel=f"{label(name)}, by type", yscale=scale_of(result[name]))
+    named = axes.get_lines()[:: -(-count // MOST_NAMED)]
+    axes.legend(handles=named, frameon=False, fontsize=7, ncols=1 + (len(named) > 4))
+
+
+def _draw_joint(axes: Any, result: Result, name: str) -> None:
+    joint = result[name].value
+    least = min(1e-5, 0.01 * result.experiment.planted.gamma) or 1e-5  # the sources must show
     image = axes.imshow(
         np.ma.masked_less(joint, least), origin="lower", norm="log", vmin=least, vmax=1
     )
@@ -110,10 +143,14 @@ def _draw_joint(axes: Any, result: Result) -> None:
 
 def draw_path(axes: Any, result: Result, **style: Any) -> None:
     """The learned parameters by sweep, with the planted values dotted."""
-    for (name, path), colour in zip(result.path.items(), COLOURS, strict=False):
+    experiment = result.experiment
+    planted = [getattr(experiment, name, None) for name in result.path]
+    if experiment.structure:
+        planted = structured_coins.values_of(experiment.planted, list(result.path))
+    for (name, path), truth, colour in zip(result.path.items(), planted, cycle(COLOURS)):
         axes.plot(path, **{"color": colour, "label": label(name), **style})
-        if (planted := getattr(result.experiment, name)) is not None:
-            axes.axhline(planted, color=colour, linestyle=":", linewidth=1)
+        if isinstance(truth, float):
+            axes.axhline(truth, color=colour, linestyle=":", linewidth=1)
     axes.set(xlabel="update", ylabel="learned value")
     if any(0 < path[-1] < 1 / LINEAR_RANGE for path in result.path.values() if len(path)):
         axes.set_yscale("log")

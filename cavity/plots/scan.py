@@ -174,9 +174,13 @@ def draw_scan(
 ) -> Any:
     if not scan.quantities:
         raise InputError(f"there is nothing to draw ({scan.tally()})")
-    drawable = [name for name in scan.quantities if name != "joint_times"]
+    drawable = [name for name in scan.quantities if not name.startswith("joint_times")]
     names = [one_of("a quantity to draw", name, drawable) for name in quantities]
-    names = names or [name for name in drawable if name in USUAL or "." in name] or drawable
+    names = (
+        names
+        or [name for name in drawable if name in USUAL or name.startswith("learned.")]
+        or drawable
+    )
     few = len(scan.axes) == 1 and len(scan) <= FEW and not times and not at
     if few and all(len(scan[name].axes) == 2 for name in names):
         return _over_time(scan, names)

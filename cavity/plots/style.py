@@ -49,16 +49,32 @@ def panels(rows: int, columns: int, title: str = "", size: tuple[float, float] =
     return figure, figure.subplots(rows, columns, squeeze=False)
 
 
+def literal(text: str) -> str:
+    """Matplotlib would read a pair of dollar signs as mathematics."""
+    return text.replace("$", r"\$")
+
+
 def label(name: str) -> str:
-    return " ".join(_NAMES.get(word, word) for word in name.replace(".", "_").split("_"))
+    """What follows a parameter or an estimate after a dot is the user's name, and is kept."""
+    prefix = 1 + name.startswith(("assume.", "learned."))
+    parts = name.split(".")
+    words = (_NAMES.get(word, word) for part in parts[:prefix] for word in part.split("_"))
+    return " ".join(words) + literal(f" ({', '.join(parts[prefix:])})") * (len(parts) > prefix)
+
+
+def _contacts(experiment: Experiment, varied: Any) -> str:
+    if structure := experiment.structure:
+        counts = (("type", len(structure.types)), ("layer", len(structure.layers)))
+        return " in ".join(f"{count} {noun}{'s' * (count > 1)}" for noun, count in counts)
+    graph = experiment.graph.spec
+    return graph.partition(":")[0] if "degree" in varied or len(graph) > 30 else graph
 
 
 def caption(experiment: Experiment, varied: Any = ()) -> str:
     """The settings that differ from the defaults and are not varied."""
     values = experiment.to_dict()
     values |= {f"assume.{name}": value for name, value in values.pop("assume").items()}
-    graph = values.pop("graph")
-    graph = graph.partition(":")[0] if "degree" in varied or len(graph) > 30 else graph
+    del values["structure" if experiment.structure else "graph"]
     if times := values["test_time"]:
         values["test_time"] = "..".join(map(str, sorted(set(times))))
     values["learn"] = " and ".join(map(label, values["learn"]))
@@ -67,7 +83,7 @@ def caption(experiment: Experiment, varied: Any = ()) -> str:
         for name, value in values.items()
         if name not in varied and value != "ever" and (value or name in ("gamma", "lam"))
     ]
-    return ", ".join([graph, *parts])
+    return ", ".join([_contacts(experiment, varied), *parts]).replace(literal("$"), "$")
 
 
 def is_logarithmic(values: np.ndarray) -> bool:

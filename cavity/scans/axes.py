@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from cavity.errors import InputError, whole
-from cavity.model.experiment import ASSUMABLE, NUMERIC, Experiment, canonical
+from cavity.model.experiment import ASSUMABLE, NUMERIC, Experiment, canonical, is_axis, is_idle
 from cavity.results import Result
 
 MAX_POINTS = 1_000_000
@@ -67,16 +67,21 @@ def parse_axes(vary: Vary, solver: EnsembleSolver) -> dict[str, list[float]]:
     if len(axes) < len(vary):
         raise InputError("a parameter is varied twice")
     for name in axes:
-        if name not in (allowed := (*EXPERIMENT_AXES, *settings)):
+        if name not in (allowed := (*EXPERIMENT_AXES, *settings)) and not is_axis(name):
             raise InputError(f"cannot vary {name!r}; choose from {', '.join(allowed)}")
     whole("the number of points", math.prod(map(len, axes.values())), 1, MAX_POINTS)
     return axes
 
 
 def experiment_at(experiment: Experiment, point: Mapping[str, float]) -> Experiment:
-    return experiment.replace({k: v for k, v in point.items() if k in EXPERIMENT_AXES})
+    for name in (name for name in point if is_idle(experiment, name)):
+        raise InputError(
+            f"varying {name} has no effect, since the structure gives every value; vary one of "
+            f"those, as {name}.NAME"
+        )
+    return experiment.replace({k: v for k, v in point.items() if is_axis(k)})
 
 
 def solver_at(solver: Any, point: Mapping[str, float]) -> EnsembleSolver:
-    settings = {k: v for k, v in point.items() if k not in EXPERIMENT_AXES}
+    settings = {k: v for k, v in point.items() if not is_axis(k)}
     return dataclasses.replace(solver, **settings)

@@ -118,7 +118,7 @@ class Scan(Columns, Report):
         t = int(min(self.axes.get("horizon", [self.experiment.horizon]))) // 2
         wanted = ("mmse", "auc", "free_energy", "growth_rate")
         names = [
-            name for name in self.quantities if name in wanted or "." in name
+            name for name in self.quantities if name in wanted or name.startswith("learned.")
         ] or self.quantities
         shown = len(self) if len(self) <= MOST_LINES else FIRST_LINES
         source = self if shown == len(self) else self._first(shown)

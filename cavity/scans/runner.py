@@ -55,7 +55,8 @@ def _largest_point(grid: Scan, solver: EnsembleSolver) -> float:
 
 def _require_room_for_results(grid: Scan) -> None:
     horizon = int(max(grid.axes.get("horizon", [grid.experiment.horizon])))
-    held = 2 * 8 * len(grid) * sums.count(horizon) * (horizon + 2)
+    parts = 1 + len(grid.experiment.types) * bool(grid.experiment.structure)
+    held = 2 * 8 * len(grid) * parts * sums.count(horizon) * (horizon + 2)
     require_memory(held, f"a scan of {len(grid):,} points", "keep it in a file, with `out`")
 
 

@@ -5,7 +5,7 @@ averages; docs/estimates.md defines them. Its error is that of the linearised ra
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from cavity.model.energy import has_energy
 from cavity.model.experiment import Experiment
 from cavity.model.parameters import Parameters
 from cavity.model.prior import prior_curve, prior_times, prior_variance
+from cavity.statistics.by_type import OF_THE_WHOLE, of_all, of_type
 from cavity.statistics.uncertainty import TWO_SIGMA, standard_error
 
 FEWEST_FOR_AUC = 20  # nodes of the rarer class, over the whole run
@@ -157,10 +158,26 @@ def estimate_all(
     pooled: bool = False,
 ) -> dict[str, Estimate]:
     """Estimates from [measurement, slot, t], each measurement an average over `nodes` nodes."""
-    ratios = _ratios(series, experiment, Sampling(nodes, pooled))
+    ratios = _ratios(of_all(series), experiment, Sampling(nodes, pooled))
     found = {ratio.name: estimate_ratio(ratio, independent) for ratio in ratios}
     exact = prior_curve(experiment)
     return {**found, "infected_prior": Estimate.of(exact, np.zeros_like(exact), TIME)}
+
+
+def estimate_by_type(
+    series: np.ndarray,
+    experiment: Experiment,
+    nodes: Sequence[int],
+    independent: bool = False,
+    pooled: bool = False,
+) -> dict[str, dict[str, Estimate]]:
+    """Those of each type of a structure, of which each measurement has so many `nodes`."""
+    found = {}
+    for index, name in enumerate(experiment.structure.names if experiment.structure else ()):
+        own = of_type(series, index), experiment.types[index], nodes[index]
+        estimates = estimate_all(*own, independent, pooled)
+        found[name] = {key: each for key, each in estimates.items() if key not in OF_THE_WHOLE}
+    return found
 
 
 def nishimori_violation(
