@@ -1,6 +1,6 @@
 """Fields on I and N that keep the mean message from oscillating (docs/method.md, "Balance")."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -34,11 +34,13 @@ class Balance:
     Any other has no such identity. It is drawn part of the way toward a target, which follows the
     masses that it sends. That is selective frequency damping (Åkervik et al., 2006): it removes
     oscillations, and leaves a fixed point as it is. `hold` picks a row of HOLDS.
+
+    Each type of people is balanced by itself, and has its own part of `target`.
     """
 
-    def __init__(self, arrivals: Arrivals, bayes_optimal: bool) -> None:
-        self._receiver, self._exact = prior_receiver(arrivals), bayes_optimal
-        self.target, self.hold = np.ones(self._receiver.size), 0
+    def __init__(self, receivers: Sequence[np.ndarray], bayes_optimal: bool) -> None:
+        self._receivers, self._exact = np.array(receivers), bayes_optimal
+        self.target, self.hold = np.ones(self._receivers.size), 0
 
     @property
     def strength(self) -> float:
@@ -47,7 +49,7 @@ class Balance:
     @property
     def following(self) -> float:
         """The share of its gap that the target closes in one sweep."""
-        return 0.0 if self._exact else HOLDS[self.hold][1] / max(self._receiver.shape[1], 8)
+        return 0.0 if self._exact else HOLDS[self.hold][1] / max(self._receivers.shape[-1], 8)
 
     @property
     def pace(self) -> float:
@@ -60,11 +62,11 @@ class Balance:
         self.hold += possible
         return possible
 
-    def fields(self, masses: np.ndarray, weigh: Weigh) -> np.ndarray:
-        """The logarithms of the factors on I and N, by Newton's method."""
-        live = np.flatnonzero(masses)
+    def fields(self, index: int, masses: np.ndarray, weigh: Weigh) -> np.ndarray:
+        """The logarithms of one type's factors on I and N, by Newton's method."""
+        live, own = np.flatnonzero(masses), self.target.reshape(-1, masses.size)[index]
         odds, fields = np.zeros((2, masses.size))
-        target = self.target[live] * (len(live) / self.target[live].sum())
+        target = own[live] * (len(live) / own[live].sum())
         for done in range(MOST_STEPS):
             odds[live] = np.exp(fields[live]) / masses.flat[live]
             posterior, curvature = weigh(odds)
@@ -77,9 +79,9 @@ class Balance:
             if longest < SETTLED:
                 break
         sent = unbalanced + self.strength * (target - unbalanced)
-        self.target[live] += self.following * (sent - target)
+        own[live] += self.following * (sent - target)
 
         # A common factor changes no belief. This one keeps the fields out of the free energy.
-        on_an_edge = (masses * self._receiver).flat[live]
+        on_an_edge = (masses * self._receivers[index]).flat[live]
         fields[live] -= np.sum(on_an_edge * fields[live]) / on_an_edge.sum()
         return self.strength * fields.reshape(masses.shape)

@@ -6,8 +6,9 @@ import numpy as np
 
 from cavity.estimates import Estimate
 from cavity.kernels import sums as slot
-from cavity.model.experiment import Experiment
+from cavity.model.experiment import Experiment, place_of
 from cavity.model.prior import prior_curve, prior_variance
+from cavity.statistics.by_type import of_type
 from cavity.statistics.estimators import nishimori_violation
 from cavity.statistics.uncertainty import (
     MIN_MODES,
@@ -25,6 +26,7 @@ RELATIVE = 15  # the relative precision, in units of the absolute one: 3% by def
 NEARLY_PERFECT, SMALL = 1e-3, 0.05
 BURST = 100
 FEWEST_SOURCES = 10  # expected in a plain population
+WATCHED = [slot.SQUARED_ERROR, slot.VARIANCE, slot.BELIEF, slot.FREE_ENERGY]  # for a transient
 FINAL = (Status.CONVERGED, Status.UNIDENTIFIABLE, Status.LOCAL_OPTIMUM)  # no sweep changes these
 
 
@@ -33,6 +35,13 @@ class Verdict(NamedTuple):
     burn_in: int
     note: str = ""
     shortfall: float = 0.0  # if only precision is lacking: how many times more samples it takes
+
+
+def _gravity(verdict: Verdict) -> tuple[int, float]:
+    """An oscillation explains other faults, and any fault comes before a lack of precision."""
+    if verdict.status == Status.CONVERGED or verdict.shortfall:
+        return 0, verdict.shortfall
+    return 1 + (verdict.status == Status.OSCILLATING), 0.0
 
 
 def least_burn_in(horizon: int, following: float = 0.0) -> int:
@@ -71,6 +80,14 @@ class Judge:
         # Rounding hides whatever happens to fewer nodes than this.
         self.variance = np.maximum(variance, 1e-12 * self.curve + 1e-40)
         self.tolerance = np.minimum(precision, self.relative * self.variance) + 1e-12 * self.curve
+        # Each of K types must pass the same tests, at the precision that 1/K of the nodes allow.
+        names = (
+            experiment.structure.names if len(experiment.types) > 1 and experiment.structure else []
+        )
+        self._by_type = {
+            name: Judge(experiment.types[index], precision * len(names) ** 0.5, pooled)
+            for index, name in enumerate(names)
+        }
 
     def __call__(
         self, series: np.ndarray, size: int, disturbed: int = 0, following: float = 0.0
@@ -85,13 +102,23 @@ class Judge:
         if len(window) < SHORTEST_WINDOW:
             note = f"{len(series)} sweeps are too few to judge the errors"
             return Verdict(Status.OUT_OF_SWEEPS, burn_in, note)
+        verdict = self._verdict(window, size, burn_in, following, transient > 0.4 * len(calm))
+        for index, (name, judge) in enumerate(self._by_type.items()):
+            own = judge._verdict(of_type(window, index), size, burn_in, following, False)
+            if _gravity(own) > _gravity(verdict):
+                verdict = own._replace(note=f"in the type {name!r}, {own.note}")
+        return verdict
+
+    def _verdict(
+        self, window: np.ndarray, size: int, burn_in: int, following: float, drifting: bool
+    ) -> Verdict:
         if note := self._too_few_sources(size):
             return Verdict(Status.UNDERSAMPLED, burn_in, note)
         if note := self._oscillation(window[:, slot.BELIEF, :-1], size):
             return Verdict(Status.OSCILLATING, burn_in, note)
         if following and (note := _bursts(window[:, slot.BELIEF, :-1])):
             return Verdict(Status.OSCILLATING, burn_in, note)
-        if transient > 0.4 * len(calm):
+        if drifting:
             return Verdict(Status.OUT_OF_SWEEPS, burn_in, "the estimates are still drifting")
         if note := self._off_the_curve(window, slot.TRUTH, "infected"):
             return Verdict(Status.UNDERSAMPLED, burn_in, note)
@@ -106,20 +133,27 @@ class Judge:
         return Verdict(Status.CONVERGED, burn_in)
 
     def _transient(self, series: np.ndarray) -> int:
-        watched = series[:, [slot.SQUARED_ERROR, slot.VARIANCE, slot.BELIEF, slot.FREE_ENERGY]]
         if not self.pooled:
-            return transient_length(watched.mean(axis=-1), self.precision / 20)
-        # Each in units of its own size, so that the few early infections count too.
-        late = np.abs(watched[len(series) // 2 :, :, :-1].mean(axis=0))
+            return transient_length(series[:, WATCHED].mean(axis=-1), self.precision / 20)
+        # Every type counts alike here, so that a rare one cannot drift unseen.
+        judges = enumerate(self._by_type.values())
+        by_type = [judge._in_own_units(of_type(series, index)) for index, judge in judges]
+        watched = np.mean(by_type, axis=0) if by_type else self._in_own_units(series)
+        return transient_length(watched, self.precision / 4)
+
+    def _in_own_units(self, series: np.ndarray) -> np.ndarray:
+        """[sweep, WATCHED]. Each time has its own unit, so that the few early infections count."""
+        watched = series[:, WATCHED, :-1]
+        late = np.abs(watched[len(series) // 2 :].mean(axis=0))
         units = np.maximum(late, SMALL * self.variance)
         units[-1] = self._free_energy_unit(late[-1, 0])
-        return transient_length((watched[..., :-1] / units).mean(axis=-1), self.precision / 4)
+        return (watched / units).mean(axis=-1)
 
     def _free_energy_unit(self, value: float) -> float:
         return max(abs(value), self.curve[-1], 1e-12)
 
     def _too_few_sources(self, size: int) -> str:
-        sources = self.experiment.gamma * size
+        sources = self.experiment.planted.gamma * size
         if self.pooled or not 0 < sources < FEWEST_SOURCES:
             return ""
         return f"a plain population of {size:,} holds only {sources:.2g} sources on average"
@@ -165,7 +199,8 @@ class Judge:
             units[peak] = value[peak]
         units = np.append(units, self._free_energy_unit(free_energy.mean()))
         allowed = np.minimum(self.precision, self.relative * units)
-        worst = int(np.argmax(error / allowed))
+        of_one_type = place_of(self.experiment).whole is not self.experiment  # has no free energy
+        worst = int(np.argmax((error / allowed)[: -1 if of_one_type else None]))
         name = f"mmse at t={worst}" if worst < len(value) else "free_energy"
         return float(error[worst] / allowed[worst]), (
             f"the error of {name} is {error[worst]:.2g}, and the precision "

@@ -35,8 +35,8 @@ def expand(population: Population, index: int, s_ij: int, s_ji: int) -> np.ndarr
     """
     experiment = population.experiment
     plain = not (experiment.recovers or experiment.has_latency or experiment.immune)
-    if not (plain and isinstance(population.law, Geometric)):
-        raise InputError("the dense message μ′ is defined for SI only")
+    if experiment.structure or not (plain and isinstance(population.law, Geometric)):
+        raise InputError("the dense message μ′ is defined for SI without a structure only")
     elements, rows, _ = population.generation
     element = elements[whole("index", index, 0, population.size - 1)]
     own = vectors.unpack(rows[int(element["start"]) + 1 :], experiment.horizon)

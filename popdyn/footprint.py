@@ -6,7 +6,7 @@ change at τ, or those of a neighbour do that it would infect (popdyn/kernels/di
 
 import numpy as np
 
-from cavity.model.experiment import Experiment
+from cavity.model.experiment import Experiment, place_of
 from cavity.model.prior import arrival_law, time_law
 from popdyn.kernels.disorder import LAST_BIT
 from popdyn.pools import top_up
@@ -27,27 +27,42 @@ def _own_breaks(experiment: Experiment) -> np.ndarray:
     return np.minimum(np.r_[0, changes] + experiment.sensors, 1)
 
 
+def _outward_delays(experiment: Experiment) -> np.ndarray:
+    """[type, s]: the chance that a contact of one type is of that type, and has the delay s."""
+    (whole, _, channels), disease = place_of(experiment), experiment.planted.disease
+    chances, courses = disease.chances(whole.horizon), disease.courses(whole.horizon)
+    delays = np.zeros((len(whole.types), whole.horizon + 2))
+    for layer, other, chance in zip(*channels, strict=True):
+        delays[other] += chance * (chances @ courses.delay_laws(whole.planted.rates[layer, other]))
+    return delays
+
+
 def _rows(experiment: Experiment, informed: bool, plain: bool) -> float:
-    horizon, planted, excess = experiment.horizon, experiment.planted, experiment.graph.excess
-    arrivals, degrees = arrival_law(experiment), np.flatnonzero(excess)
-    law = time_law(planted.gamma, arrivals, excess)
-    delays = planted.disease.chances(horizon) @ planted.disease.courses(horizon).delay_laws(
-        planted.lam
+    horizon, types = experiment.horizon, experiment.types
+    arrivals, excess = list(map(arrival_law, types)), [each.graph.excess for each in types]
+    laws = list(map(time_law, (each.planted.gamma for each in types), arrivals, excess))
+    reaching, own, delays = (
+        np.array(list(each))
+        for each in (map(_reaching, laws), map(_own_breaks, types), map(_outward_delays, types))
     )
 
-    def generating(x: float) -> float:
-        return float(excess[degrees] @ max(x, 0.0) ** degrees)
+    def generating(index: int, x: float) -> float:
+        degrees = np.flatnonzero(excess[index])
+        return float(excess[index][degrees] @ max(x, 0.0) ** degrees)
 
-    reaching, own = _reaching(law), _own_breaks(experiment)
-    breaks = np.ones(horizon + 2)  # given θ ≥ τ. Times that have no bit of their own count in full.
+    breaks = np.ones(own.shape)  # given θ ≥ τ. Times that have no bit of their own count in full.
     for tau in range(horizon + 1, max(1, horizon + 1 - LAST_BIT), -1) if not informed else ():
-        inherited = delays[1 : horizon + 2 - tau] @ (reaching * breaks)[tau + 1 :]
-        late = arrivals.after[tau - 1]
-        if generating(late) > 0:
-            breaks[tau] = 1 - (1 - own[tau]) * generating(late - inherited) / generating(late)
+        later = (reaching * breaks)[:, tau + 1 :]
+        for index, inherited in enumerate(np.tensordot(delays[..., 1 : horizon + 2 - tau], later)):
+            late = arrivals[index].after[tau - 1]
+            if (spared := generating(index, late)) > 0:
+                unbroken = (1 - own[index, tau]) * generating(index, late - inherited) / spared
+                breaks[index, tau] = 1 - unbroken
     # Pools top up the rare times, and spend up to as much again on elements that believe in them.
-    laws = [law + extra * top_up(law) for extra in ((0,) if plain else (1, 2))]
-    return 1 + max(float(breaks[2:] @ _reaching(each)[2:]) for each in laws)
+    drawn = [
+        [_reaching(x + extra * top_up(x)) for x in laws] for extra in ((0,) if plain else (1, 2))
+    ]
+    return 1 + float(np.sum((breaks * drawn)[..., 2:], axis=-1).mean(axis=1).max())
 
 
 def expected_rows(experiment: Experiment, init: str, plain: bool) -> float:

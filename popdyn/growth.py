@@ -11,7 +11,7 @@ import numpy as np
 
 from cavity.errors import whole
 from cavity.estimates import Estimate
-from cavity.model.experiment import Experiment
+from cavity.model.experiment import Experiment, structure_notes
 from cavity.progress import progress_bar
 from cavity.resources import require_memory
 from cavity.results import Result
@@ -20,8 +20,8 @@ from cavity.statistics.estimators import Ratio, estimate_ratio
 from cavity.status import Status
 from popdyn.convergence import Judge, least_burn_in
 from popdyn.perturbation import Perturbation
-from popdyn.pooled import PooledPopulation
 from popdyn.population import MIN_SIZE, bytes_needed
+from popdyn.structured import pooled_population, size_of_a_type
 
 EPISODE, IGNORED = 60, 12  # sweeps that follow one collective kick, and its transient, at T ≤ 12
 HELD_WITHIN = 0.02  # the precision to which the fixed point is judged
@@ -79,14 +79,14 @@ class StabilitySolver:
     def memory(self, experiment: Experiment) -> float:
         """The most bytes that a run can take. It refuses what these settings cannot solve."""
         require_fixed_parameters(experiment)
-        return 4 * bytes_needed(experiment, self.population, 1)
+        return 4 * bytes_needed(experiment, size_of_a_type(experiment, self.population), 1)
 
     def __call__(
         self, experiment: Experiment, seed: int | None, threads: int | None, progress: bool = False
     ) -> Result:
         """Solve one experiment. With None, the seed is drawn, or the threads are all cores."""
         require_memory(self.memory(experiment), "this stability run", "use a smaller population")
-        base = PooledPopulation(experiment, self.population, seed=seed, threads=threads)
+        base = pooled_population(experiment, self.population, seed, "prior", threads)
         judge, series = Judge(experiment, HELD_WITHIN, pooled=True), []
         ignored = max(IGNORED, experiment.horizon)
         episode = EPISODE * ignored // IGNORED
@@ -129,7 +129,10 @@ class StabilitySolver:
         fastest = max(collective, scattered, key=lambda rate: rate.value)
         verdicts = {is_stable(collective), is_stable(scattered)}
         stable = False if False in verdicts else None if None in verdicts else True
-        held, notes = judge(np.array(series), base.size, 0, base.following), []
+        held, notes = (
+            judge(np.array(series), base.size, 0, base.following),
+            structure_notes(experiment),
+        )
         # Only the fixed point matters here, and not how precisely its estimates are known.
         status = Status.CONVERGED if held.shortfall else held.status
         if status != Status.CONVERGED:

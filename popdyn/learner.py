@@ -13,9 +13,9 @@ from scipy.special import expit, logit
 
 from cavity.estimates import Estimate
 from cavity.model import coins
-from cavity.model.prior import prior_curve
 from cavity.statistics import learning
 from cavity.statistics.estimators import Ratio, estimate_ratio
+from cavity.statistics.unknowns import Unknowns
 from cavity.status import Status
 from popdyn.convergence import Verdict
 from popdyn.population import Population
@@ -38,21 +38,18 @@ class Conclusion(NamedTuple):
 class Learner:
     def __init__(self, population: Population, method: str) -> None:
         self.population, self.method, experiment = population, method, population.experiment
-        self.names = experiment.learn
+        self.names, self.unknowns = experiment.learn, Unknowns(experiment)
         self.path: list[np.ndarray] = []  # the coins at each sweep, then those of the next one
         self.last_jump = 0
-        self.go_to(coins.coins_of(population.assumed, self.names))
+        self.go_to(self.unknowns.coins_of(population.assumed))
         self._identified = False  # according to the latest probe
         self._concluded: tuple[int, Conclusion] | None = None
-        # Sources and false positives matter beside the few who are infected, however rare.
-        scales = dict.fromkeys(coins.FALSE_ALARMS, prior_curve(experiment)[-1])
-        scales["gamma"] = experiment.gamma
-        self._edge = AT_THE_EDGE * np.array([scales.get(name) or 1.0 for name in self.names])
+        self._edge = AT_THE_EDGE * self.unknowns.scales()
 
     def go_to(self, values: np.ndarray) -> None:
         self.path.append(values)
         if self.names:
-            self.population.assume(coins.with_coins(self.population.assumed, self.names, values))
+            self.population.assume(self.unknowns.with_coins(self.population.assumed, values))
 
     def step(self, series: list[np.ndarray]) -> None:
         """Move on from the latest measurement."""
@@ -61,7 +58,7 @@ class Learner:
             gain = 1.0 if sweeps <= UNDAMPED_SWEEPS else min(0.3, 12 / sweeps)
             if self.method == "gradient":  # it has no Newton steps to make up for a fading gain
                 gain = max(gain, 0.3)
-            counts = learning.expected_counts(series[-1], self.names)
+            counts = self.unknowns.counts(series[-1])
             values = learning.learning_step(values, counts, self.method, gain)
             stage = round(np.log(sweeps / FIRST_JUMP) / np.log(JUMP_SPACING))
             if (
@@ -82,15 +79,15 @@ class Learner:
         below = np.minimum(values, np.maximum(start, coins.MIRROR - margin))
         above = np.maximum(values, np.minimum(start, coins.MIRROR + margin))
         kept = np.where(start <= coins.MIRROR, below, above)
-        return np.where(np.isin(self.names, coins.FALSE_ALARMS), kept, values)
+        return np.where(self.unknowns.false_alarms, kept, values)
 
     def paths(self) -> dict[str, np.ndarray]:
         """The value of each parameter at each sweep."""
-        values, _ = coins.reported(self.population.assumed, self.names, np.array(self.path[:-1]))
+        values, _ = self.unknowns.reported(np.array(self.path[:-1]))
         return dict(zip(self.names, values.T, strict=True))
 
     def _reported(self, found: Estimate) -> Estimate:
-        values, factors = coins.reported(self.population.assumed, self.names, found.value.filled(1))
+        values, factors = self.unknowns.reported(found.value.filled(1))
         return Estimate.of(
             values, found.error * factors, found.axes, ~np.ma.getmaskarray(found.value)
         )
@@ -128,7 +125,7 @@ class Learner:
         self, window: np.ndarray, path: np.ndarray, known: learning.Information
     ) -> np.ndarray:
         """One Newton step from each point of the path. Unlike the path, these forget quickly."""
-        counts = learning.expected_counts(window, self.names)
+        counts = self.unknowns.counts(window)
         return path + learning.gradient(path, counts) @ known.covariance
 
     def _estimate(self, targets: np.ndarray) -> Estimate:
@@ -174,15 +171,10 @@ class Learner:
 
     def _missed_truth(self, best: Estimate) -> str:
         """If only learned parameters are assumed wrongly, the planted ones are the optimum."""
-        names, assumed = self.names, self.population.assumed
-        planted = coins.with_own_accuracy(self.population.experiment.planted, names)
-        if any(coins.obstacle(planted, name) for name in names):
+        names, truth = self.names, self.unknowns.planted_coins()
+        if truth is None or not np.any(missed := self._far(best, truth, 8)):
             return ""
-        truth = coins.coins_of(planted, names)
-        others = (coins.with_coins(each, names, self.path[-1]) for each in (planted, assumed))
-        if len(set(others)) > 1 or not np.any(missed := self._far(best, truth, 8)):
-            return ""
-        index, values = int(np.argmax(missed)), coins.reported(planted, names, truth)[0]
+        index, values = int(np.argmax(missed)), self.unknowns.reported(truth)[0]
         return (
             f"learning settled at {names[index]} = {self._reported(best)[index]}, but the "
             f"likelihood is highest at the planted {values[index]:g}; start nearer to that with "

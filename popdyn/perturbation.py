@@ -31,7 +31,7 @@ class Perturbation:
         self.squares, self.lengths = rescale_difference(
             *pair,
             base.weights_in_pools(),
-            base.law.size(),
+            base.row_size,
             base.mask_base,
             factor,
             key,

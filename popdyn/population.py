@@ -2,6 +2,7 @@
 
 import copy
 import itertools
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -9,9 +10,9 @@ import numpy as np
 from cavity.errors import ImpossibleError, InputError, one_of, whole
 from cavity.kernels import sums as slot
 from cavity.kernels import vectors
-from cavity.kernels.tables import layout, message_law, work_bytes, work_space
+from cavity.kernels.tables import layout, work_bytes, work_space
 from cavity.model.energy import is_graded, planted_energy
-from cavity.model.experiment import Experiment
+from cavity.model.experiment import Experiment, place_of
 from cavity.model.parameters import Parameters
 from cavity.resources import (
     EXHAUSTED,
@@ -26,11 +27,13 @@ from cavity.resources import (
 from cavity.statistics.estimators import total_energy
 from popdyn.footprint import expected_rows
 from popdyn.kernels.disorder import BATCH, ELEMENT, LINK, NODE, Batch
+from popdyn.kernels.gather import Assumed
 from popdyn.kernels.measure import measure
 from popdyn.kernels.pools import Pools
+from popdyn.kernels.ranking import TRUTH, Records
 from popdyn.kernels.update import Dispatch, Generation, update
 from popdyn.pools import NO_POOLS
-from popdyn.tables import assumed_tables, planted_tables
+from popdyn.tables import assumed_tables, is_relayed, law_of, planted_tables, row_size, slots_of
 
 MIN_SIZE = 10
 STARTS = ("prior", "planted")
@@ -39,7 +42,7 @@ LONG_ROUND = 1e9  # bytes of rows times neighbours, from which a round may take 
 
 
 class Draws(NamedTuple):
-    """What one round draws: new elements, measured nodes, and the order of the latter."""
+    """One type's draws in a round: new elements, measured nodes, and the order of the latter."""
 
     elements: Pools
     nodes: Pools
@@ -49,26 +52,54 @@ class Draws(NamedTuple):
 AS_THEY_COME = Draws(NO_POOLS, NO_POOLS, np.zeros(0, np.int64))
 
 
+def require_one_type(experiment: Experiment) -> None:
+    if experiment.structure:
+        raise InputError("a `structure` needs pools, so it cannot be solved with `plain` sweeps")
+
+
 def _worst_case_vectors(experiment: Experiment, size: int) -> int:
-    law = message_law(experiment.first_assumed, experiment.horizon)
-    return size * (1 + law.size() * (experiment.horizon + 1))
+    row = row_size(experiment.first_assumed, experiment.horizon)
+    return len(experiment.types) * size * (1 + row * (experiment.horizon + 1))
+
+
+def _relayed_vectors(experiment: Experiment) -> int:
+    """The most that the messages to one node take, where they are relayed."""
+    law, degree = (
+        law_of(experiment.first_assumed, experiment.horizon),
+        len(experiment.graph.probabilities),
+    )
+    return is_relayed(experiment.planted) * degree * (1 + law.size() * (experiment.horizon + 1))
 
 
 def bytes_needed(
     experiment: Experiment, size: int, threads: int, init: str = "prior", plain: bool = False
 ) -> int:
     """A little more than it uses. Rows are reserved for the worst case, but cost only if used."""
-    horizon, degree = experiment.horizon, len(experiment.graph.probabilities)
-    law, vector = message_law(experiment.first_assumed, horizon), 8 * vectors.width_for(horizon)
-    courses = max(law.periods(), len(experiment.planted.disease.courses(horizon)))
-    tables = (10 + 6 * len(experiment.learn)) * len(experiment.testing.observed) * courses * vector
+    horizon, degree, types = (
+        experiment.horizon,
+        len(experiment.graph.probabilities),
+        experiment.types,
+    )
+    law, vector = law_of(experiment.first_assumed, horizon), 8 * vectors.width_for(horizon)
+    courses = max(law.periods(), *(len(x.planted.disease.courses(horizon)) for x in types))
+    tables = (
+        sum((10 + 6 * len(x.learn)) * len(x.testing.observed) for x in types) * courses * vector
+    )
     scratch = work_bytes(law, horizon, degree) + BATCH * degree * LINK.itemsize
-    rows = _worst_case_vectors(experiment, size) * vector
-    erratic = plain and experiment.gamma * size < 100  # its epidemic may come late, or never
+    scratch += _relayed_vectors(experiment) * vector
+    rows, elements = _worst_case_vectors(experiment, size) * vector, len(types) * size
+    erratic = plain and experiment.planted.gamma * size < 100  # its epidemic may be late, or none
     if not erratic and SMALL_BYTES < rows < USABLE * address_limit() / 4:
-        rows = int(size * (1 + law.size() * expected_rows(experiment, init, plain)) * vector)
-    generation = rows + size * ELEMENT.itemsize
-    pools = size * (vector + 200) + 150 * (horizon + 2) * (degree + min(size, courses * horizon))
+        row = row_size(experiment.first_assumed, horizon)
+        rows = int(elements * (1 + row * expected_rows(experiment, init, plain)) * vector)
+    generation = rows + elements * ELEMENT.itemsize
+    pools, groups = elements * (vector + 200), min(size, courses * horizon)
+    channels = [len(place_of(each).channels.chance) for each in types]
+    pools += (horizon + 2) * (
+        150 * len(types) * degree + (86 * max(channels) + 64 * sum(channels)) * groups
+    )
+    if len(types) > 1:  # every type's view of the elements, and the records of the nodes
+        pools += elements * (64 * len(types) + 3 * vector * (4 if experiment.learn else 2))
     return 2 * generation + threads * scratch + tables + pools
 
 
@@ -87,7 +118,7 @@ class Population:
     (1, 10)
     """
 
-    _receiver: np.ndarray | None = None
+    _receivers: list[np.ndarray] | None = None  # of each type, in a pooled population
 
     @property
     def following(self) -> float:
@@ -103,21 +134,24 @@ class Population:
         init: str = "prior",
         threads: int | None = None,
     ) -> None:
-        self.experiment, self.seed = experiment, resolve_seed(seed)
+        if self._receivers is None:
+            require_one_type(experiment)
+        self.experiment, self.seed, self._types = experiment, resolve_seed(seed), experiment.types
         self.size = whole("population", size, MIN_SIZE)
         self.init = one_of("init", init, STARTS)
         self._team = Team(threads)
         require_memory(
-            bytes_needed(experiment, self.size, self._team.size, init, self._receiver is None),
+            bytes_needed(experiment, self.size, self._team.size, init, self._receivers is None),
             f"a population of {self.size:,} at horizon {experiment.horizon}",
             "use a smaller population or horizon, or a disease with fewer courses",
         )
         whole("population × horizon", _worst_case_vectors(experiment, self.size), 0, 2**32 - 1)
         self.sweeps = 0
         self._key = derive_seed(self.seed)
-        self._planted = planted_tables(experiment)
-        self.mask_base = self._planted.base
-        self.law = message_law(experiment.first_assumed, experiment.horizon)
+        self._planted = [planted_tables(each, place_of(each)) for each in self._types]
+        self.mask_base, self.assumed = self._planted[0].base, experiment.first_assumed
+        self.law = law_of(self.assumed, experiment.horizon)
+        self.row_size = row_size(self.assumed, experiment.horizon)
         self._allocate()
         self.assume(experiment.first_assumed)
         exact = experiment.bayes_optimal and is_graded(experiment)
@@ -132,22 +166,38 @@ class Population:
         if not isinstance(assumed, Parameters):
             raise InputError("assume takes parameters, such as experiment.replace(lam=0.3).assumed")
         experiment, before = self.experiment, self.law
-        law = message_law(assumed, experiment.horizon)
-        if (
-            (law.size(), law.expands()) != (before.size(), before.expands())
-            or (assumed.recovers and not experiment.recovers)
-            or (assumed.disease.has_latency and not experiment.has_latency)
-            or (assumed.symptomatic and not experiment.testing.biased)
-        ):
+        if not self._has_room_for(assumed):
             raise InputError(
                 "this population was built for another kind of disease or of testing; "
                 "make a new one, from an experiment that assumes these parameters"
             )
-        self._assumed = assumed_tables(self.experiment, assumed, self._receiver)
-        self.assumed, self.law = assumed, law
-        self._weights = self._assumed.weights
+        self._assumed = self._tables(self._types, assumed)
+        self.assumed, self.law = assumed, (law := law_of(assumed, experiment.horizon))
+        self._weights = self._assumed[0].weights
         if layout(law, experiment.horizon) != layout(before, experiment.horizon):
             self._allocate_scratch()  # a law's tails gain and lose courses as it is learned
+
+    def _has_room_for(self, assumed: Parameters) -> bool:
+        experiment, law = self.experiment, law_of(assumed, self.experiment.horizon)
+        return not (
+            assumed.rates.shape != self.assumed.rates.shape
+            or (law.size(), law.expands()) != (self.law.size(), self.law.expands())
+            or row_size(assumed, experiment.horizon) != self.row_size
+            or (assumed.recovers and not experiment.recovers)
+            or (assumed.disease.has_latency and not experiment.has_latency)
+            or any(
+                own.symptomatic and not each.testing.biased
+                for own, each in zip(assumed.types, self._types, strict=True)
+            )
+        )
+
+    def _tables(self, testings: Sequence[Experiment], assumed: Parameters) -> list[Assumed]:
+        """For each type, with the tests of its entry in `testings`."""
+        receivers: Sequence[Any] = [None] if self._receivers is None else self._receivers
+        return [
+            assumed_tables(tested, place_of(each), assumed, receiver)
+            for tested, each, receiver in zip(testings, self._types, receivers, strict=True)
+        ]
 
     def tilt(self, field: np.ndarray | None) -> None:
         """Multiply every node's factor by exp field(t), until the next call."""
@@ -155,18 +205,23 @@ class Population:
         if field is not None:
             with_prior = weights[: self.experiment.testing.first_outcomes * self.law.periods()]
             vectors.unpack(with_prior, self.experiment.horizon)[:] *= np.exp(field)
-        self._assumed = self._assumed._replace(weights=weights)
+        self._assumed = [self._assumed[0]._replace(weights=weights)]
 
     def _empty_generation(self, size: int) -> Generation:
         vector = vectors.zeros(0, self.experiment.horizon).dtype
         rows = sparse_zeros(_worst_case_vectors(self.experiment, size) + 8, vector)
-        return Generation(np.zeros(size, ELEMENT), rows, np.zeros(1, np.int64))
+        return Generation(np.zeros(len(self._types) * size, ELEMENT), rows, np.zeros(1, np.int64))
 
     def _allocate_scratch(self) -> None:
         horizon, degree = self.experiment.horizon, len(self.experiment.graph.probabilities)
+        relayed = _relayed_vectors(self.experiment)
         self._scratch = [
             (
-                Batch(np.zeros(BATCH, NODE), np.zeros(BATCH * degree, LINK)),
+                Batch(
+                    np.zeros(BATCH, NODE),
+                    np.zeros(BATCH * degree, LINK),
+                    vectors.zeros(relayed, horizon),
+                ),
                 work_space(self.law, horizon, degree),
             )
             for _ in range(self._team.size)
@@ -177,9 +232,20 @@ class Population:
         self._current, self._spare = (self._empty_generation(self.size) for _ in range(2))
         self._allocate_scratch()
         self._blocks = min(-(-self.size // (4 * BATCH)), 256)
-        self._sums = vectors.zeros(self._blocks * slot.count(horizon), horizon)
+        sums = len(self._types) * self._blocks * slots_of(self.experiment)
+        self._sums = vectors.zeros(sums, horizon)
+        self._recorded = Records(vectors.zeros(0, horizon), np.zeros(0, TRUTH))
         ones = vectors.pack(np.ones((2, horizon + 2)), horizon)
         self._dispatch = Dispatch(False, ones, ones, np.zeros(0))
+
+    def _of_type(self, index: int, count: int | None = None) -> slice:
+        """Where one type's part lies, in an array that has `count`, or `size`, for each."""
+        count = self.size if count is None else count
+        return slice(index * count, (index + 1) * count)
+
+    def _records(self, nodes: int) -> Records:
+        """Where the nodes of the coming measurement are kept, if they must be."""
+        return self._recorded
 
     @property
     def generation(self) -> Generation:
@@ -192,51 +258,75 @@ class Population:
     def _start(self) -> None:
         """Both starts are exact after T+2 sweeps, since nothing acts further than T steps away."""
         horizon, informed = self.experiment.horizon, self.init == "planted"
-        blind = self.experiment.replace(
-            dilution=1, symptomatic=0, sensors=int(informed), rounds=None, assume={}, learn=()
-        )
-        unbiased = {**vars(self.assumed), "symptomatic": 0.0}
-        tables = self._planted, self._assumed
-        revealed = self.assumed.disease.courses(horizon) if informed else None
-        self._planted = planted_tables(blind, revealed)
-        self._assumed = assumed_tables(blind, Parameters(**unbiased), self._receiver)
-        # Every element first points at the message of a node that never transmits.
-        self._current.elements["theta"] = horizon + 1
-        self._current.rows["lanes"][[0, 2]] = 1.0
+        untested = {"dilution": 1, "symptomatic": 0, "rounds": None, "assume": (), "learn": ()}
+        blind = [each.replace(untested, sensors=int(informed)) for each in self._types]
+        tables, revealed = (self._planted, self._assumed), self.assumed if informed else None
+        self._planted = [
+            planted_tables(tested, place_of(each), revealed)
+            for tested, each in zip(blind, self._types, strict=True)
+        ]
+        self._assumed = self._tables(blind, self.assumed)
+        self._silence()
         self.sweeps = -(horizon + 2)
         while self.sweeps < 0:
             self.sweep()
         self._planted, self._assumed = tables
 
+    def _silence(self) -> None:
+        """Point every element at the message of a node that never transmits."""
+        horizon, lanes = self.experiment.horizon, self._current.rows["lanes"]
+        self._current.elements["theta"] = horizon + 1
+        if is_relayed(self.assumed):  # nothing but the receiver infects it
+            lanes[[0, 1, 3], horizon + 1] = lanes[2, 1 : horizon + 1] = 1.0
+        else:
+            lanes[[0, 2]] = 1.0
+
     def _run(self, updating: bool, nodes: int) -> list[np.ndarray]:
-        sums = self._round(AS_THEY_COME, self._dispatch if updating else None, nodes)
+        sums = self._round([AS_THEY_COME], self._dispatch if updating else None, nodes)
         if updating:
             self._swap()
         return sums
 
-    def _round(self, draws: Draws, dispatch: Dispatch | None, nodes: int) -> list[np.ndarray]:
-        """Measure so many nodes, and with a `dispatch` fill the spare generation.
+    def _round(
+        self, draws: Sequence[Draws], dispatch: Dispatch | None, nodes: int
+    ) -> list[np.ndarray]:
+        """Measure so many nodes of each type, and with a `dispatch` fill the spare generation.
 
         Both kernels only read the present generation, so one round of threads serves both.
         """
-        shared = self.law, self._planted, self._assumed, self.generation
-        key, blocks = self._key + 2 * (self.sweeps + 256), self._blocks
-        updated, measured = counters = np.zeros((2, 16), np.int64)
+        old, records, types = self.generation, self._records(nodes), range(len(self._types))
+        updated, measured = counters = np.zeros((2, len(types), 16), np.int64)
         self._spare.used[0] = 0
         sums, finished = [], itertools.count(1)
 
-        def work(member: int) -> bool:
+        def run(kernel: Any, index: int, *arguments: Any) -> bool:
+            return kernel(self.law, self._planted[index], self._assumed[index], old, *arguments)
+
+        def key(index: int) -> int:
+            return self._key + 2 * (self.sweeps + 256) + (index << 40)
+
+        def measure_type(index: int, member: int) -> bool:
+            own_sums = self._sums[self._of_type(index, len(self._sums) // len(types))]
+            kept = Records(*(x[self._of_type(index, len(x) // len(types))] for x in records))
+            drawn = draws[index].nodes, draws[index].ranks, key(index) + 1, self._blocks
             scratch = self._scratch[member]
+            return run(measure, index, *drawn, measured[index], *scratch, own_sums, kept, nodes)
+
+        def update_type(index: int, member: int, sent: Dispatch) -> bool:
+            own = self._of_type(index)
+            new = self._spare._replace(elements=self._spare.elements[own])
+            sent = sent._replace(beliefs=sent.beliefs[own], weights=sent.weights[own])
+            drawn = draws[index].elements, sent, key(index), self._blocks
+            return run(update, index, new, *drawn, updated[index], *self._scratch[member])
+
+        def work(member: int) -> bool:
             if nodes:
-                arguments = (*shared, draws.nodes, draws.ranks, key + 1, blocks, measured, *scratch)
-                if not measure(*arguments, self._sums, nodes):
+                if not all(measure_type(index, member) for index in types):
                     return False
                 # The last to finish adds the blocks up, in a fixed order, while the others update.
-                if next(finished) == self._team.size and measured[0] < EXHAUSTED:
+                if next(finished) == self._team.size and measured[0, 0] < EXHAUSTED:
                     sums.append(self._averaged())
-            return dispatch is None or update(
-                *shared, self._spare, draws.elements, dispatch, key, blocks, updated, *scratch
-            )
+            return dispatch is None or all(update_type(index, member, dispatch) for index in types)
 
         long = self._spare.rows.nbytes * (1 + self.experiment.graph.mean) > LONG_ROUND
         if not all(self._team.run_long(work, counters) if long else self._team.run(work)):
@@ -260,11 +350,18 @@ class Population:
         """Averages over fresh nodes (by default `size`), as [slot, t] of cavity/kernels/sums.py."""
         return self._run(then_sweep, nodes or self.size)[0]
 
+    def _sums_by_type(self) -> tuple[np.ndarray, np.ndarray]:
+        """The averages [type, slot, t] of the latest measurement, and the weight of each type."""
+        horizon, lanes = self.experiment.horizon, self._sums["lanes"]
+        by_block = lanes.reshape(len(self._types), self._blocks, -1, lanes.shape[1])
+        sums = by_block.sum(axis=1)[..., : horizon + 2]
+        weights = np.array([each[slot.JOINT : slot.count(horizon)].sum() for each in sums])
+        return sums / weights[:, None, None], weights
+
     def _averaged(self) -> np.ndarray:
-        horizon = self.experiment.horizon
-        by_block = self._sums["lanes"].reshape(self._blocks, slot.count(horizon), -1)
-        sums = by_block.sum(axis=0)[:, : horizon + 2]
-        sums /= sums[slot.JOINT :].sum()  # the weight of all the nodes
+        return self._with_energy(self._sums_by_type()[0][0])
+
+    def _with_energy(self, sums: np.ndarray) -> np.ndarray:
         exact = self._exact_energy if self.assumed == self.experiment.planted else None
         sums[slot.ENERGY, 0] = total_energy(sums, self.assumed) if exact is None else exact
         return sums
@@ -273,7 +370,7 @@ class Population:
         """Copies of the elements and their vectors [vector, t], in the elements' order."""
         elements, rows, used = self.generation
         by_start = np.argsort(elements["start"])
-        lengths = np.empty(self.size, np.int64)
+        lengths = np.empty(len(elements), np.int64)
         lengths[by_start] = np.diff(elements["start"][by_start], append=used[0])
         starts = np.cumsum(lengths) - lengths
         order = np.arange(used[0]) + np.repeat(elements["start"] - starts, lengths)
@@ -283,8 +380,8 @@ class Population:
 
     def restore(self, elements: np.ndarray, rows: np.ndarray, sweeps: int) -> None:
         """Take over what `packed` returned."""
-        if len(elements) != self.size:
-            self.size = len(elements)
+        if len(elements) != len(self._current.elements):
+            self.size = len(elements) // len(self._types)
             self._allocate()
         self._current.elements[:] = elements
         vectors.unpack(self._current.rows, self.experiment.horizon)[: len(rows)] = rows
@@ -292,7 +389,7 @@ class Population:
 
     def __getstate__(self) -> tuple[dict[str, Any], Any]:
         """A pickle or a copy takes only the rows in use."""
-        remade = "_current", "_spare", "_scratch"
+        remade = "_current", "_spare", "_scratch", "_recorded"
         kept = {name: value for name, value in vars(self).items() if name not in remade}
         return kept, self.packed() if self._started else None
 

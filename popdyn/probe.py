@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavity.model.coins import with_coins
 from cavity.statistics import learning
+from cavity.statistics.unknowns import Unknowns
 from popdyn.convergence import least_burn_in
 from popdyn.pooled import PooledPopulation
 from popdyn.population import Population
@@ -24,23 +24,20 @@ def probe(population: Population, values: np.ndarray, size: int, sweeps: int) ->
 
     They share their disorder, so their differences have next to no sampling noise.
     """
-    experiment, names, centre = (
-        population.experiment,
-        population.experiment.learn,
-        population.copy(),
-    )
-    centre.assume(with_coins(centre.assumed, names, values))
+    experiment, centre = population.experiment, population.copy()
+    names, unknowns = experiment.learn, Unknowns(experiment)
+    centre.assume(unknowns.with_coins(centre.assumed, values))
     if isinstance(centre, PooledPopulation):
         centre.resize(min(population.size, max(size, SMALLEST)))
     shifted = values + np.diag(SHIFT * np.minimum(values, 1 - values) + 1e-15 * (values > 0.5))
     members = [centre, *(centre.shadow() for _ in names)]
     for member, point in zip(members[1:], shifted, strict=True):
-        member.assume(with_coins(centre.assumed, names, point))
+        member.assume(unknowns.with_coins(centre.assumed, point))
     for _ in range(least_burn_in(experiment.horizon, centre.following)):
         for member in members:
             member.sweep()
     found = np.array([[each.measure(then_sweep=True) for each in members] for _ in range(sweeps)])
     pairs = np.array([[found[:, 0], found[:, 1 + index]] for index in range(len(names))])
     points = np.array([[values, point] for point in shifted])
-    known = learning.information(points, learning.expected_counts(pairs, names))
+    known = learning.information(points, unknowns.counts(pairs))
     return Probe(known, learning.slopes(points, pairs.mean(axis=2)))

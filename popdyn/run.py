@@ -8,14 +8,16 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from cavity.errors import InputError, one_of, positive, switch, whole
+from cavity.estimates import Estimate
 from cavity.kernels import sums as slot
 from cavity.model.energy import energy_notes
-from cavity.model.experiment import Experiment
+from cavity.model.experiment import Experiment, structure_notes
 from cavity.progress import progress_bar
 from cavity.resources import derive_seed, require_memory
 from cavity.results import Result
 from cavity.stability import require_fixed_parameters
-from cavity.statistics.estimators import estimate_all
+from cavity.statistics.by_type import measurement_rows, of_type
+from cavity.statistics.estimators import estimate_all, estimate_by_type
 from cavity.statistics.learning import METHODS
 from cavity.stored import storage
 from popdyn import checkpoint
@@ -25,9 +27,10 @@ from popdyn.convergence import Judge, Verdict, first_window, least_burn_in
 from popdyn.growth import StabilitySolver, with_stability
 from popdyn.learner import Learner
 from popdyn.pooled import PooledPopulation
-from popdyn.population import MIN_SIZE, STARTS, Population, bytes_needed
+from popdyn.population import MIN_SIZE, STARTS, Population, bytes_needed, require_one_type
 from popdyn.remedies import advice, apply_remedy, drop_harmful_balance, worth_sweeping
 from popdyn.starts import compare_starts
+from popdyn.structured import pooled_population, size_of_a_type
 
 LEARNING_SAMPLES = 4  # nodes measured per element: a flat likelihood magnifies their noise
 
@@ -82,9 +85,13 @@ class Solver:
             )
         if self.stability:
             require_fixed_parameters(experiment)
-        measurement = 8 * slot.count(experiment.horizon) * (experiment.horizon + 2)
-        history = 4 * measurement * (self.sweeps or self.max_sweeps)
-        population = bytes_needed(experiment, self.population, 1, self.init, self.plain)
+        if self.plain:
+            require_one_type(experiment)
+        # The series and its copy, and twice as much of the part that is being estimated from.
+        rows = 2 * measurement_rows(experiment) + 2 * slot.count(experiment.horizon)
+        history = 8 * rows * (experiment.horizon + 2) * (self.sweeps or self.max_sweeps)
+        size = size_of_a_type(experiment, self.population)
+        population = bytes_needed(experiment, size, 1, self.init, self.plain)
         return (4 if self.stability else 1) * population + history
 
     def __call__(
@@ -125,8 +132,11 @@ class Run:
             f"a population of {self.solver.population:,} at horizon {experiment.horizon}",
             "use a smaller population or horizon, or fewer sweeps",
         )
-        self.population = (Population if self.solver.plain else PooledPopulation)(
-            experiment, self.solver.population, seed=seed, init=self.solver.init, threads=threads
+        size, init = self.solver.population, self.solver.init
+        self.population = (
+            Population(experiment, size, seed=seed, init=init, threads=threads)
+            if self.solver.plain
+            else pooled_population(experiment, size, seed, init, threads)
         )
         self.series: list[np.ndarray] = []
         self.learner = Learner(self.population, self.solver.learn_method)
@@ -182,7 +192,8 @@ class Run:
     def _carry_on(self, verdict: Verdict, sweeps_left: int) -> bool:
         """Whether to sweep on after this verdict. A remedy that it calls for is applied."""
         window, tried = len(self.series) - verdict.burn_in, len(self.series) - self._last_remedy
-        if apply_remedy(self.population, verdict, window, tried, self.solver.population):
+        first_size = size_of_a_type(self.experiment, self.solver.population)
+        if apply_remedy(self.population, verdict, window, tried, first_size):
             self._last_remedy = len(self.series)
             return True
         return worth_sweeping(verdict, window, tried, max(sweeps_left, Solver.max_sweeps))
@@ -211,12 +222,16 @@ class Run:
         remedy = advice(verdict, solver.plain, bool(solver.sweeps), self._cut_short)
         notes = [verdict.note + remedy] if verdict.note else []
         notes += energy_notes(self.experiment) + idle_settings(solver, self.experiment)
-        estimates = estimate_all(window, self.experiment, self._nodes, pooled=not solver.plain)
+        notes += structure_notes(self.experiment)
+        # The largest type's nodes have the largest weight.
+        structure = self.experiment.structure
+        nodes = round(self._nodes / structure.shares.max()) if structure else self._nodes
+        estimates = estimate_all(window, self.experiment, nodes, pooled=not solver.plain)
         details: dict[str, Any] = {"burn_in": verdict.burn_in}
         fields = window[:, slot.FIELD]
         if not solver.plain:
             estimates = Bias.of(window, self.experiment, self.population.size).widen(estimates)
-            details["final_population"] = self.population.size
+            details["final_population"] = self.population.size * len(self.experiment.types)
             details["balance_field"] = float(np.sqrt(fields.mean()))
         if solver.anchor and solver.plain:
             details["anchor_field"] = float(np.sqrt(fields.sum(axis=1).mean()))
@@ -235,7 +250,16 @@ class Run:
             self.learner.paths(),
             tuple(notes),
             details,
+            self._by_type(window),
         )
+
+    def _by_type(self, window: np.ndarray) -> dict[str, dict[str, Estimate]]:
+        types, size = self.experiment.types, self.population.size
+        found = estimate_by_type(window, self.experiment, [self._nodes] * len(types), pooled=True)
+        return {
+            name: Bias.of(of_type(window, index), types[index], size).widen(estimates)
+            for index, (name, estimates) in enumerate(found.items())
+        }
 
     def save(self, path: str | Path, force: bool = False) -> None:
         """Write the population and its history; `load_run` continues exactly as this run would."""

@@ -10,6 +10,7 @@ import numpy as np
 from cavity.kernels.draws import draw, pick
 from cavity.kernels.jit import inlined
 from cavity.kernels.machine import count_ones, lowest_one, prefetch
+from cavity.kernels.vectors import Vectors
 from cavity.model.experiment import MAX_HORIZON
 
 BATCH = 64
@@ -32,7 +33,9 @@ NODE = np.dtype(
         ("later_patterns", np.uint16, (MAX_HORIZON + 2,)),  # of the rounds after the first
     ]
 )
-LINK = np.dtype([(name, np.int64) for name in ("start", "breaks", "theta", "inward", "outward")])
+# A channel is a layer and a type at the other end. Without a structure there is one.
+_LINK_COUNTS = ("element", "channel", "start", "breaks", "theta", "inward", "outward")
+LINK = np.dtype([(name, np.int64) for name in _LINK_COUNTS])
 COURSE = np.dtype(
     [
         ("run", np.uint64),  # its row of delays, which it cuts off at its duration
@@ -49,7 +52,7 @@ LATER, AT_START, IN_FIRST_POOL = range(3)
 
 
 class Planted(NamedTuple):
-    """The laws that disorder is drawn from. Arrays without a comment are alias tables."""
+    """The laws of one type's disorder. Arrays without a comment are alias tables."""
 
     horizon: int
     base: int
@@ -60,8 +63,8 @@ class Planted(NamedTuple):
     excess_cumulative: np.ndarray  # P(excess degree ≤ d)
     courses: np.ndarray  # of COURSE
     chances: np.ndarray  # alias tables over the courses
-    delays: np.ndarray  # an alias table for each run
-    patterns: np.ndarray  # of the first occasion. Those of each later round follow in turn.
+    delays: np.ndarray  # an alias table for each [channel, run]
+    patterns: np.ndarray  # an alias table for each occasion, whose patterns are numbered in turn
     outcomes: np.ndarray  # [pattern, course, τ]: what the test shows
     breaks: np.ndarray  # [pattern, course]: the τ at which that changes
 
@@ -69,6 +72,7 @@ class Planted(NamedTuple):
 class Batch(NamedTuple):
     nodes: np.ndarray
     links: np.ndarray
+    relayed: Vectors  # the messages to one node, as relay.py writes them
 
 
 @inlined
@@ -99,7 +103,7 @@ def draw_own(
     """Draw a node's course from this row of `planted.chances`, and the disorder of its tests."""
     state, for_pattern, for_sensor = draw(state)
     state, for_course, _ = draw(state)
-    pattern = pick(planted.patterns, for_pattern)
+    pattern = pick(planted.patterns[0], for_pattern)
     course = pick(planted.chances[np.uint64(row)], for_course)
     revealed = for_sensor < planted.sensors * 2.0**32
     node.degree, node.first, node.theta, node.weight = degree, first, theta, 1.0
@@ -107,16 +111,17 @@ def draw_own(
     node.breaks = -1 if revealed else planted.breaks[np.uint64(pattern), np.uint64(course)]
     for later in range(planted.later_rounds):
         state, for_pattern, _ = draw(state)
-        pattern = (later + 1) * len(planted.patterns) + pick(planted.patterns, for_pattern)
+        table = planted.patterns[later + 1]
+        pattern = (later + 1) * len(table) + pick(table, for_pattern)
         node.later_patterns[later] = pattern
         node.breaks |= planted.breaks[np.uint64(pattern), np.uint64(course)]
     return state
 
 
 @inlined
-def delay_law(planted: Planted, course: int) -> tuple[np.ndarray, int]:
+def delay_law(planted: Planted, course: int, channel: int) -> tuple[np.ndarray, int]:
     sender = planted.courses[np.uint64(course)]
-    return planted.delays[sender.run], sender.duration
+    return planted.delays[np.uint64(channel), sender.run], sender.duration
 
 
 @inlined
@@ -140,7 +145,7 @@ def draw_node(
     node = batch.nodes[np.uint64(n)]
     theta, row = (0, AT_START) if source else (planted.horizon + 1, LATER)
     state = draw_own(state, planted, node, first, degree, theta, row)
-    outward = delay_law(planted, node.course)
+    outward, runs = delay_law(planted, node.course, 0), planted.delays.shape[1]
     for k in range(first, first + degree):
         state, high, low = draw(state)
         index = (high * len(elements) + ((low * len(elements)) >> 32)) >> 32
@@ -148,8 +153,8 @@ def draw_node(
         state, for_inward, for_outward = draw(state)
         link = batch.links[np.uint64(k)]
         # With several runs the delay must wait for `plant`, which reads the sender's course.
-        link.start = index
-        link.inward = for_inward if len(planted.delays) > 1 else pick(outward[0], for_inward)
+        link.element = index
+        link.inward = for_inward if runs > 1 else pick(outward[0], for_inward)
         link.outward = delay_from(outward, for_outward)
     return state
 
@@ -160,13 +165,14 @@ def plant(planted: Planted, elements: np.ndarray, node: Any, links: np.ndarray) 
     theta, breaks, base = node.theta, node.breaks, planted.base
     for k in range(node.first, node.first + node.degree):
         link = links[np.uint64(k)]
-        element = elements[np.uint64(link.start)]
+        element = elements[np.uint64(link.element)]
         link.start, link.breaks, link.theta = element.start, element.breaks, element.theta
-        (delays, duration), inward = delay_law(planted, element.course), link.inward
-        if len(planted.delays) > 1 and inward != NOT_DRAWN:
-            inward = pick(delays, inward)
-        link.inward = inward if inward <= duration else NEVER
-        theta = min(theta, element.theta + link.inward)
+        if link.inward != NOT_DRAWN:
+            (delays, duration), inward = delay_law(planted, element.course, 0), link.inward
+            if planted.delays.shape[1] > 1:
+                inward = pick(delays, inward)
+            link.inward = inward if inward <= duration else NEVER
+            theta = min(theta, element.theta + link.inward)
         breaks |= element.breaks >> min(link.outward, LAST_BIT + 1)
         if base and element.breaks & bits_up_to(link.outward):
             breaks |= 1

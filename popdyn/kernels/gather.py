@@ -16,10 +16,11 @@ from cavity.kernels.vectors import Vectors
 from popdyn.kernels.disorder import Planted, row_index
 
 RATE, TIMES, STEPS, PRIOR_START, FIRST, IMMUNE = range(6)
+INWARD, OUTWARD = range(2)
 
 
 class Assumed(NamedTuple):
-    """The model that inference uses."""
+    """The model that inference uses, for the nodes of one type."""
 
     constants: Vectors  # λ(s); 0, 1, …; 1 for s < T; 1−γ for t ≤ T; 1 at t = 0; P(immune) to T
     immune: int  # the course of the immune, or −1
@@ -31,6 +32,17 @@ class Assumed(NamedTuple):
     last_step: LastStep
     receiver: Vectors  # a typical receiver's factors on I and on N; zeros in plain sweeps
     least_normaliser: float  # as a share of max(ΣI, max N)
+    row_size: int  # the vectors of an element's row
+    # These are empty unless the messages are relayed (see relay.py):
+    rates: Vectors  # [channel, INWARD or OUTWARD]: λ(s)
+    chances: np.ndarray  # [channel, g]: of the courses of the type at its other end
+    channel_slots: np.ndarray  # [channel]: where its successes, and then its failures, are added up
+
+
+@inlined
+def delays_along(law: Law, assumed: Assumed, link: Any, direction: int, work: Work) -> Any:
+    """Those of a relayed link. They last until the next ones in that direction."""
+    return law.delays(load(assumed.rates, 2 * link.channel + direction), work, direction)
 
 
 @inlined
@@ -47,10 +59,10 @@ def normaliser(law: Law, assumed: Assumed, work: Work, z: float) -> float:
 
 
 @inlined
-def row_of(law: Law, planted: Planted, link: Any, tau: int) -> int:
+def row_of(row_size: int, planted: Planted, link: Any, tau: int) -> int:
     """Where a neighbour's message lies, when this node's planted time is τ."""
     index = row_index(link.breaks, link.theta, tau + link.outward, planted.base)
-    return link.start + 1 + law.size() * index
+    return link.start + 1 + row_size * index
 
 
 @inlined
@@ -101,9 +113,10 @@ def gather(
     if node.revealed:
         _sense(law, planted, assumed, node, tau, work)
     for k in range(node.degree):
-        law.receive(
-            rows, row_of(law, planted, links[np.uint64(node.first + k)], tau), delays, work, k
-        )
+        link = links[np.uint64(node.first + k)]
+        if law.expands() and len(assumed.rates):
+            delays = delays_along(law, assumed, link, OUTWARD, work)
+        law.receive(rows, row_of(law.size(), planted, link, tau), delays, work, k)
 
 
 @inlined

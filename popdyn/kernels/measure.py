@@ -19,10 +19,13 @@ from popdyn.kernels.disorder import BATCH, Batch, Planted, draw_node, plant
 from popdyn.kernels.gather import (
     FIRST,
     IMMUNE,
+    INWARD,
+    OUTWARD,
     RATE,
     STEPS,
     TIMES,
     Assumed,
+    delays_along,
     gather,
     infection_time,
     normaliser,
@@ -31,6 +34,8 @@ from popdyn.kernels.gather import (
     row_of,
 )
 from popdyn.kernels.pools import Pools, draw_pooled
+from popdyn.kernels.ranking import Records
+from popdyn.kernels.relay import relay
 from popdyn.kernels.update import Generation
 
 AHEAD = 6  # nodes between a prefetch and its use
@@ -48,8 +53,10 @@ def measure_node(
     work: Work,
     sums: Vectors,
     base: int,
+    records: Records,
+    index: int,
 ) -> bool:
-    """Add one node to sums[base:]. Returns False if its observations are impossible."""
+    """Add one node to sums[base:], and to any records. Returns False if it is impossible."""
     tau, degree, inbox = node.theta, node.degree, law.inbox(rows, work.expanded)
     gather(law, planted, assumed, node, links, tau, rows, delays, work)
     steps = load(assumed.constants, STEPS)
@@ -66,11 +73,21 @@ def measure_node(
         edges *= Z_edge / normaliser(law, assumed, work, z)
         if not 1e-100 < edges < 1e100:
             free_energy, edges = free_energy + 0.5 * math.log(edges), 1.0
-        at = row_of(law, planted, links[np.uint64(node.first + k)], tau)
+        link, out, back = links[np.uint64(node.first + k)], delays, delays
+        if len(assumed.rates):  # Geometric counts the failures that it suffers, and no others
+            out = back = delays_along(
+                law, assumed, link, OUTWARD if law.size() > 2 else INWARD, work
+            )
+        at = row_of(law.size(), planted, link, tau)
         arrived, together = transmissions(law, inbox, work, k)
+        failed = law.failures(rows, at, work, out, back, steps, steps) * (1.0 / Z_edge)
         successes += arrived * (1.0 / Z_edge)
         shared += together * (1.0 / Z_edge)
-        failures += law.failures(rows, at, work, delays, delays, steps, steps) * (1.0 / Z_edge)
+        failures += failed
+        if len(assumed.channel_slots):
+            at = base + assumed.channel_slots[np.uint64(link.channel)]
+            add(sums, at, arrived * (node.weight / Z_edge))
+            add(sums, at + 1, failed * node.weight)
     free_energy += 0.5 * math.log(edges)
 
     weight = node.weight
@@ -78,8 +95,9 @@ def measure_node(
     add(sums, base + slot.SUCCESSES, successes * weight)
     add(sums, base + slot.SHARED_SUCCESSES, shared * load(law.ends, 1) * weight)
     add(sums, base + slot.FAILURES, failures * weight)
-    energy = last_step_energy(law, inbox, work, degree, assumed.last_step)
-    add(sums, base + slot.LAST_STEP_ENERGY, energy * weight)
+    if len(assumed.last_step.chance):
+        energy = last_step_energy(law, inbox, work, degree, assumed.last_step)
+        add(sums, base + slot.LAST_STEP_ENERGY, energy * weight)
     observed, tallies = node.revealed != 0, len(assumed.tally_slots)
     for occasion in range(planted.later_rounds + 1):
         outcome = outcome_of(planted, node, occasion, tau)
@@ -94,11 +112,22 @@ def measure_node(
     course, time = planted.courses[np.uint64(node.course)], infection_time(planted, node, tau)
     immune, infections = load(assumed.constants, IMMUNE), law.infections(work)
     onsets = law.onsets(work) if law.summaries() > 2 else infections
+    laws = infections, onsets, law.recoveries(work)
+    if len(records.truths):
+        truth = records.truths[np.uint64(index)]
+        truth.time, truth.onset, truth.recovery = (
+            time,
+            time + course.latency,
+            time + course.duration,
+        )
+        truth.observed, truth.weight = observed, weight
+        for part in range(3):
+            store(records.laws, 3 * index + part, laws[part])
     score_node(
         sums,
         base,
         load(assumed.constants, TIMES),
-        (infections, onsets, law.recoveries(work)),
+        laws,
         immune + (1.0 - immune) * prior_susceptible(assumed, node, links, rows),
         (time, time + course.latency, time + course.duration),
         observed,
@@ -122,6 +151,7 @@ def measure(
     batch: Batch,
     work: Work,
     sums: Vectors,
+    records: Records,
     nodes: int,
 ) -> bool:
     """Measure this many nodes, into one set of sums for each block.
@@ -162,11 +192,16 @@ def measure(
                     for k in range(coming.first, coming.first + coming.degree):
                         link = batch.links[np.uint64(k)]
                         fetch_ahead(rows, link.start, 1)
-                        fetch_ahead(rows, row_of(law, planted, link, coming.theta), law.size())
+                        own = row_of(assumed.row_size, planted, link, coming.theta)
+                        fetch_ahead(rows, own, law.size())
                 if n < 0:
                     continue
-                node = batch.nodes[np.uint64(n)]
+                node, messages = batch.nodes[np.uint64(n)], rows
+                if len(assumed.rates):
+                    relay(law, planted, assumed, node, node.theta, rows, batch, work)
+                    messages = batch.relayed
                 if not measure_node(
-                    law, planted, assumed, node, batch.links, rows, delays, work, sums, base
-                ):
+                    law, planted, assumed, node, batch.links, messages, delays, work, sums, base,
+                    records, (done + n) * blocks + block,
+                ):  # fmt: skip
                     return False

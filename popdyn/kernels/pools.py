@@ -29,14 +29,15 @@ STRATA = 3
 
 
 class Choices(NamedTuple):
-    """Alias tables over a generation. A group is its elements of one θ and one course.
+    """Alias tables over a generation. A group is its elements of one type, one θ and one course,
+    met in one layer.
 
     The last index but one is 1 for a favoured draw, and 0 for any other.
     """
 
     groups: np.ndarray  # [the receiver's θ, AT or AFTER, favoured, group]
     members: np.ndarray  # [favoured, element in the order of groups]
-    starts: np.ndarray  # [group]: its first place in that order
+    spans: np.ndarray  # [group, (its first place in that order, its end, its channel)]
     order: np.ndarray
     importance: np.ndarray  # [element]
 
@@ -80,13 +81,14 @@ def _first_infector(hazard: float, neighbours: int, uniform: int) -> int:
 @inlined
 def _choose(
     choices: Choices, theta: int, kind: int, favoured: int, for_group: int, for_member: int
-) -> int:
+) -> tuple[int, int]:
+    """An element, and the channel through which it is met."""
     group = pick(choices.groups[np.uint64(theta), np.uint64(kind), np.uint64(favoured)], for_group)
-    first, last = choices.starts[np.uint64(group)], choices.starts[np.uint64(group + 1)]
+    first, last = choices.spans[np.uint64(group), 0], choices.spans[np.uint64(group), 1]
     member = pick(
         choices.members[np.uint64(favoured), np.uint64(first) : np.uint64(last)], for_member
     )
-    return choices.order[np.uint64(first + member)]
+    return choices.order[np.uint64(first + member)], choices.spans[np.uint64(group), 2]
 
 
 @inlined
@@ -119,20 +121,20 @@ def draw_pooled(
         state, uniform, _ = draw(state)
         skipped = int(favours == AFTER)
         infector = skipped + _first_infector(hazard, degree - skipped, uniform)
-    density, outward = pools.density[np.uint64(theta), NEITHER], delay_law(planted, node.course)
+    density = pools.density[np.uint64(theta), NEITHER]
     for k in range(degree):
         state, for_kind, for_group = draw(state)
         state, for_member, for_outward = draw(state)
         arrives = k == infector or (k > infector and for_kind < hazard * 2.0**32)
         kind, favoured = AT if arrives else AFTER, int(k == 0 and favours != NEITHER)
-        chosen = _choose(pools.choices, theta, kind, favoured, for_group, for_member)
+        chosen, channel = _choose(pools.choices, theta, kind, favoured, for_group, for_member)
         prefetch(elements, chosen, 0)
         importance = pools.choices.importance[np.uint64(chosen)]
         density += pools.density[np.uint64(theta), np.uint64(kind)] * importance
         link = batch.links[np.uint64(first + k)]
         # θ is settled, so `plant` needs no delay from this neighbour.
-        link.start, link.inward = chosen, NOT_DRAWN
-        link.outward = delay_from(outward, for_outward)
+        link.element, link.channel, link.inward = chosen, channel, NOT_DRAWN
+        link.outward = delay_from(delay_law(planted, node.course, channel), for_outward)
     node.weight = (
         1.0 if theta else planted.courses[np.uint64(node.course)].pooled_weight
     ) / density

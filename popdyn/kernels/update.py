@@ -36,6 +36,7 @@ from popdyn.kernels.gather import (
     with_receiver,
 )
 from popdyn.kernels.pools import Pools, draw_pooled
+from popdyn.kernels.relay import relay
 
 AHEAD = 20  # links between a prefetch and its use
 
@@ -83,7 +84,10 @@ def build_element(
     """Write a node's vectors from new[at] on. Returns their end, or −1 if it is impossible."""
     susceptible = prior_susceptible(assumed, node, links, old)
     infected = load(assumed.constants, FIRST) + previous(susceptible) - susceptible
-    store(new, at, 1.0 - scan_forward(law.arrivals(infected, delays, work), 1.0))
+    if len(assumed.rates):
+        store(new, at, infected)
+    else:
+        store(new, at, 1.0 - scan_forward(law.arrivals(infected, delays, work), 1.0))
     at += 1
     tau = min(1, node.theta)
     while tau <= node.theta:
@@ -101,9 +105,11 @@ def build_element(
             I, N = cavity_totals(law, work)
             store(new, at, I * (1.0 / z))
             store(new, at + 1, N * (1.0 / z))
+            for g in range(assumed.row_size - 2 if len(assumed.rates) else 0):
+                store(new, at + 2 + g, load(work.cavity, 3 * g) * (1.0 / z))
         else:
             send_balanced(law, work, z, dispatch.factors, delays, new, at)
-        at += law.size()
+        at += assumed.row_size
     return at
 
 
@@ -161,7 +167,7 @@ def update(
                 node = batch.nodes[np.uint64(n)]
                 plant(planted, old.elements, node, batch.links)
                 last_row = row_index(node.breaks, node.theta, node.theta, planted.base)
-                needed += 1 + law.size() * (1 + last_row)
+                needed += 1 + assumed.row_size * (1 + last_row)
 
             at = start = claim(new.used, needed)
             fetched = owned = 0
@@ -170,7 +176,8 @@ def update(
                 while fetched < min(links, node.first + node.degree + AHEAD):
                     link = batch.links[np.uint64(fetched)]
                     fetch_ahead(old.rows, link.start, 1 + law.size())
-                    fetch_ahead(old.rows, row_of(law, planted, link, planted.horizon), law.size())
+                    latest = row_of(assumed.row_size, planted, link, planted.horizon)
+                    fetch_ahead(old.rows, latest, law.size())
                     fetched += 1
                 # Other cores hold these lines from the last sweep; take them over early.
                 while owned < min(needed, at - start + 32) * new.rows.itemsize:
@@ -180,8 +187,12 @@ def update(
                 element = new.elements[np.uint64(index)]
                 element.start, element.breaks = at, node.breaks
                 element.theta, element.course = node.theta, node.course
+                messages = old.rows
+                if len(assumed.rates):
+                    relay(law, planted, assumed, node, min(1, node.theta), old.rows, batch, work)
+                    messages = batch.relayed
                 at = build_element(
-                    law, planted, assumed, node, batch.links, old.rows, new.rows, at, delays,
+                    law, planted, assumed, node, batch.links, messages, new.rows, at, delays,
                     dispatch, index, work,
                 )  # fmt: skip
                 if at < 0:

@@ -45,22 +45,26 @@ def plain_group(never, mu, delta, infectivity):
 
 
 class Enumeration:
-    """rates[k, i, s] is the probability that k infects i during step s."""
+    """rates[k, i, s] is the probability that k infects i during step s.
+
+    With `by_node`, each node has its own list of groups, which differ only in shares and laws.
+    """
 
     def __init__(
         self, rates, gamma, mu=None, delta=None, infectivity=None, outside=0.0,
-        groups=None, immune=0.0,
+        groups=None, immune=0.0, by_node=None,
     ):  # fmt: skip
         self.rates = rates
         self.nodes, _, self.horizon = rates.shape
         never = self.horizon + 1
         priors = []
-        for own_gamma, own_mu in zip(
-            *(np.broadcast_to(x, self.nodes) for x in (gamma, mu)), strict=True
+        for node, (own_gamma, own_mu, own_immune) in enumerate(
+            zip(*(np.broadcast_to(x, self.nodes) for x in (gamma, mu, immune)), strict=True)
         ):
             self.groups = groups or [plain_group(never, own_mu, delta, infectivity)]
-            priors.append(trajectories(self.groups, own_gamma, immune, never))
-        keys = sorted(priors[0])
+            self.groups = by_node[node] if by_node else self.groups
+            priors.append(trajectories(self.groups, own_gamma, own_immune, never))
+        keys = sorted(set().union(*priors))
         self.t, self.group, self.onset, self.r = np.array(keys).T
         self.immune = self.group == IMMUNE
         self.symptoms = np.array([self.groups[k].symptoms for k in self.group]) & ~self.immune

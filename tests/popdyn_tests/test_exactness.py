@@ -1,7 +1,5 @@
 """The kernels against the dense equations and against enumeration, on the disorder they drew."""
 
-import functools
-
 import numpy as np
 import pytest
 
@@ -11,52 +9,14 @@ from cavity.kernels import sums as slot
 from popdyn.kernels.disorder import BATCH
 from tests.oracles.agreement import assert_close
 from tests.oracles.dense import dense_update
-from tests.oracles.enumeration import E, Enumeration, Group, I, R
-from tests.oracles.tracing import Tracer, flatten, planted_times
+from tests.oracles.enumeration import E, Enumeration, I, R
+from tests.oracles.tracing import Tracer, flatten, likelihood, oracle_groups, planted_times
 
 SMALL = {"graph": "degrees:1=0.5,2=0.35,3=0.15", "horizon": 3, "gamma": 0.25, "lam": 0.45}
 NOISY = {"dilution": 0.3, "false_rate": 0.15, "test_time": "0..3"}
 ROUNDS = {"dilution": 0.4, "rounds": (0, 2, 3), "sensitivity": 0.8, "specificity": 0.9}
 SEIR = {"latency": {0: 0.4, 1: 0.6}, "period": {1: 0.5, 2: 0.5}}
 CARRIERS = "share=0.4 strength=0.5 symptoms=no period=1"
-
-
-@functools.cache
-def tables_of(experiment):
-    testing = experiment.testing
-    return testing, experiment.assumed, testing.patterns(experiment.planted)[1]
-
-
-def likelihood(experiment, node, tau, t, states, symptoms=True):
-    """What the node's disorder shows at planted time τ, as a likelihood over trajectories."""
-    testing, assumed, outcomes = tables_of(experiment)
-    f, chance = assumed.false_rate, np.ones(len(t))
-    for pattern in node.patterns:
-        outcome = outcomes[pattern, node.course, tau]
-        when, shown = divmod(outcome, testing.results + 1)
-        time = testing.times[when]
-        tested = 1 - assumed.dilution * (1 - assumed.symptomatic * (t <= time) * symptoms)
-        if shown == testing.results:
-            chance *= 1 - tested if testing.biased else 1
-            continue
-        reading = np.array(testing.readings)[states[:, time]]
-        right = np.where(reading > 0, assumed.sensitivity or 1 - f, assumed.specificity or 1 - f)
-        chance *= np.where(reading == shown, right, (1 - right) / (testing.results - 1))
-        chance *= tested if testing.biased else 1
-    return chance * (t == tau) if node.revealed else chance
-
-
-def oracle_groups(disease, horizon):
-    """The laws as tables; tests/single_tests/test_diseases.py checks how they are read."""
-    return [
-        Group(
-            each.share,
-            *({d: p for d, p in enumerate(law) if p} for law in each[1:3]),
-            each.factors,
-            group.symptoms,
-        )
-        for each, group in zip(disease.stages(horizon), disease.groups, strict=True)
-    ]
 
 
 def enumerate_tree(experiment, root, observed=True):

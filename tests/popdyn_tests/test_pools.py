@@ -93,10 +93,10 @@ def test_the_fields_balance_the_hypotheses():
         elements, rows, _ = population._spare
         held.extend([elements.copy(), vectors.unpack(rows, 4).copy()])
         odds = np.divide(1, masses, out=np.zeros_like(masses), where=masses > 0).ravel()
-        held.extend([odds, population._weigh(masses, odds)])
+        held.extend([odds, population._weigh(0, masses, odds)])
         release()
 
-    masses = hypothesis_masses(population._element_strata.law)
+    masses = hypothesis_masses(population._element_strata[0].law)
     population._release = keep_the_rows
     population.sweep()
     elements, rows, odds, (posterior, curvature) = held

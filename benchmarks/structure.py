@@ -1,0 +1,85 @@
+"""What types and layers cost, and what the correlations between degrees change.
+
+    python benchmarks/structure.py speed [CONTACTS] [MU]
+    python benchmarks/structure.py degrees NETWORK
+
+`speed` solves 16 age groups in 4 layers at T=16, and one type with as many CONTACTS, to the default
+precision. The matrices are made up, with the diagonal bands that surveys of contacts show.
+"""
+
+import sys
+import time
+
+import numpy as np
+
+import popdyn
+import single_instance
+from cavity import Experiment, read_structure
+
+AGES = 16
+
+
+def age_structure(contacts: float) -> dict:
+    age = np.arange(AGES)
+    shares = np.minimum(1, (AGES + 2 - age) / 8)
+    shares, gap = shares / shares.sum(), np.abs(age[:, None] - age)
+    pupils, workers = np.exp(-((age - 2) ** 2) / 4), np.exp(-((age - 8) ** 2) / 18)
+    affinities = {
+        "home": (0.25, 2.0, np.exp(-gap) + 0.5 * np.exp(-np.abs(gap - 6))),
+        "school": (0.2, 0.9, np.outer(pupils, pupils) * np.exp(-gap)),
+        "work": (0.25, 0.7, np.outer(workers, workers)),
+        "other": (0.3, 0.5, np.exp(-gap / 4)),
+    }
+    layers = {}
+    for name, (part, strength, affinity) in affinities.items():
+        matrix = affinity * shares * (part * contacts / (shares @ affinity @ shares))
+        layers[name] = {"lam": strength * 0.4 / contacts, "contacts": matrix}
+    types = {
+        f"{5 * k}-{5 * k + 4}": {
+            "share": share,
+            "susceptibility": 0.6 + 0.05 * k,
+            "dilution": 0.9 - 0.04 * k,
+        }
+        for k, share in enumerate(shares)
+    }
+    return {"types": types, "layers": layers}
+
+
+def timed(experiment: Experiment) -> float:
+    popdyn.solve(experiment, population=100, sweeps=1, threads=1)  # compiles
+    start = time.process_time()
+    result = popdyn.solve(experiment, seed=1, threads=1)
+    spent = time.process_time() - start
+    print(
+        f"{spent:.1f} s, {result.status} after {result.sweeps} sweeps; largest error of mmse "
+        f"{result['mmse'].error.max():.5f}, of free_energy {result['free_energy'].error:.5f}"
+    )
+    return spent
+
+
+def speed(contacts: str = "3", mu: str = "") -> None:
+    fields = {"horizon": 16, "gamma": 0.02, "mu": float(mu) if mu else None}
+    one = Experiment(graph=f"er:{contacts}", lam=0.4 / float(contacts), dilution=0.6, **fields)
+    many = Experiment(structure=age_structure(float(contacts)), **fields)
+    before, spent, after = map(timed, (one, many, one))
+    print(f"ratio {2 * spent / (before + after):.1f}")
+
+
+def degrees(path: str) -> None:
+    network = single_instance.read_network(path)
+    classes = read_structure({"degrees": "doubling", "layers": {"all": {"graph": network}}})
+    fields = {"gamma": 0.02, "lam": 0.06, "dilution": 0.7}
+    uncorrelated = Experiment(graph=network.degree_law(), **fields)
+    for name, result in (
+        ("degrees alone", popdyn.solve(uncorrelated, seed=1)),
+        ("with classes", popdyn.solve(Experiment(structure=classes, **fields), seed=1)),
+        (
+            "the network",
+            single_instance.average(uncorrelated, network.nodes, network=network, seed=1),
+        ),
+    ):
+        print(f"{name}: mmse at t=7 is {result['mmse'][7]} ({result.status})")
+
+
+if __name__ == "__main__":
+    {"speed": speed, "degrees": degrees}[sys.argv[1]](*sys.argv[2:])
