@@ -1,6 +1,7 @@
 """Maximum likelihood on one graph: learning parameters from the Bethe evidence."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -46,20 +47,39 @@ def fit(
     `assume` hands `bp` new values of their coins (cavity/model/coins.py). Errors come from the
     curvature of the log-evidence.
     """
-    model, sweeps = bp.model, []
-    alarms = np.isin(names, FALSE_ALARMS)
+    counts, report = (
+        partial(expected_counts, bp, readings, names),
+        partial(reported, bp.model, names),
+    )
+    first = coins_of(bp.model, names)
+    return climb(bp, assume, counts, report, names, first, max_sweeps, steering, progress)
+
+
+def climb(
+    bp: Propagation,
+    assume: Callable[[np.ndarray], None],
+    counts: Callable[[], np.ndarray],
+    report: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]],
+    names: Sequence[str],
+    first: np.ndarray,
+    max_sweeps: int,
+    steering: Steering,
+    progress: bool = False,
+) -> Fit:
+    """As `fit`, for any coins: with their expected `counts`, and a `report` of their meaning."""
+    sweeps, alarms = [], np.isin([name.partition(".")[0] for name in names], FALSE_ALARMS)
     ceilings = np.where(alarms, CEILING, 1.0)
     with progress_bar(progress, None, "sweep") as bar:
 
         def evaluate(values: np.ndarray, tolerance: float) -> Evaluation:
-            shown = ", ".join(map("{} {:.4g}".format, names, reported(model, names, values)[0]))
+            shown = ", ".join(map("{} {:.4g}".format, names, report(values)[0]))
             bar.set_description(f"learning {shown}", refresh=False)
             assume(values)
             end = bp.converge(tolerance, max_sweeps, steering, bar.update)
             sweeps.append(end.sweeps)
-            return Evaluation(end.converged, expected_counts(bp, readings, names))
+            return Evaluation(end.converged, counts())
 
-        first = np.minimum(coins_of(model, names), np.where(alarms, HIGHEST_START, 1.0))
+        first = np.minimum(first, np.where(alarms, HIGHEST_START, 1.0))
         ascent = Ascent(evaluate, first, ceilings)
         curvature = ascent.climb()
     values, status, notes = ascent.path[-1], Status.CONVERGED, []
@@ -73,10 +93,10 @@ def fit(
             known[:], status, notes = False, Status.UNIDENTIFIABLE, [USELESS_TESTS]
         elif not known.all():
             status, notes = Status.UNIDENTIFIABLE, [learning.unidentified_note(names, known)]
-    values, factors = reported(model, names, values)
+    values, factors = report(values)
     best = Estimate.of(values, errors * factors, ("parameter",), known)
     learned = {name: best[index] for index, name in enumerate(names)}
-    path = dict(zip(names, reported(model, names, np.array(ascent.path))[0].T, strict=True))
+    path = dict(zip(names, report(np.array(ascent.path))[0].T, strict=True))
     return Fit(values, learned, path, status, tuple(notes), sum(sweeps))
 
 

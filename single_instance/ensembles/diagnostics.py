@@ -66,6 +66,8 @@ class Diagnostics(FiniteSolver):
 
     def memory(self, experiment: Experiment) -> float:
         whole("annealing_sweeps", self.annealing_sweeps, 1)
+        if experiment.structure:
+            raise InputError("the diagnostics are for one type and one layer, not a `structure`")
         if experiment.learn or not (
             experiment.planted.accuracy.exact and experiment.assumed.accuracy.exact
         ):

@@ -11,7 +11,7 @@ import numpy as np
 from cavity.errors import InputError, one_of, whole
 from cavity.estimates import Estimate
 from cavity.model.energy import energy_notes
-from cavity.model.experiment import Experiment
+from cavity.model.experiment import Experiment, structure_notes
 from cavity.resources import (
     derive_seed,
     map_on_threads,
@@ -21,15 +21,28 @@ from cavity.resources import (
     thread_count,
 )
 from cavity.results import Result
-from cavity.statistics.estimators import Ratio, estimate_all, estimate_ratio, nishimori_violation
+from cavity.statistics.estimators import (
+    Ratio,
+    estimate_all,
+    estimate_by_type,
+    estimate_ratio,
+    nishimori_violation,
+)
 from cavity.status import Status
 from single_instance.bp.anderson import affordable_depth, history_bytes
-from single_instance.bp.fitting import Fit, fit
+from single_instance.bp.fitting import Fit
 from single_instance.bp.inference import Iteration
 from single_instance.bp.propagation import OVERHEAD, Convergence, bytes_needed, message_entries
 from single_instance.ensembles.instance import Instance, model_of
+from single_instance.ensembles.structured import StructuredInstance
 from single_instance.network import Network
 from single_instance.synthetic.generators import check_feasible, random_graph
+from single_instance.synthetic.structured import (
+    by_degree,
+    shared_model,
+    structured_network,
+    type_sizes,
+)
 
 GRAPH_SWEEPS = "FiniteSolver.max_sweeps"  # in full, since a comparison has another max_sweeps
 
@@ -106,25 +119,40 @@ class FiniteSolver:
 
     def _size(self, experiment: Experiment) -> tuple[float, float]:
         """The bytes that plain sweeps need, and the number of entries in the messages."""
-        if self.network is None:
+        if experiment.structure:
+            self._type_sizes(experiment)  # refuses too few nodes
+        elif self.network is None:
             check_feasible(experiment.graph, self.nodes)
-        model = model_of(experiment.first_assumed, experiment.horizon)
+        build = shared_model if experiment.structure else model_of
+        model = build(experiment.first_assumed, experiment.horizon)
         edges = self.nodes * experiment.graph.mean / 2
         return OVERHEAD * bytes_needed(model, self.nodes, edges), message_entries(model, edges)
+
+    def _type_sizes(self, experiment: Experiment) -> list[int]:
+        if not (structure := experiment.structure):
+            return []
+        if self.network is None:
+            return type_sizes(structure, self.nodes).tolist()
+        return np.bincount(by_degree(structure, self.network)[1]).tolist()
 
     def instance(self, experiment: Experiment, seed: int, threads: int) -> Instance:
         """One graph with its planted epidemic and tests, and belief propagation at its start."""
         rng = np.random.default_rng(seed)
-        network = self.network or random_graph(experiment.graph, self.nodes, rng)
-        instance = Instance(experiment, network, rng, threads)
+        if structure := experiment.structure:
+            given = self.network and by_degree(structure, self.network)
+            typed = given or structured_network(structure, self.nodes, rng)
+            instance: Instance = StructuredInstance(experiment, *typed, rng, threads)
+        else:
+            network = self.network or random_graph(experiment.graph, self.nodes, rng)
+            instance = Instance(experiment, network, rng, threads)
         instance.start(self.init)
         return instance
 
     def _sample(self, experiment: Experiment, seed: int, threads: int) -> Sample:
         instance, fitted = self.instance(experiment, seed, threads), None
         bp, steering = instance.bp, instance.bp.steering()
-        if names := experiment.learn:
-            fitted = fit(bp, instance.assume, instance.readings, names, self.max_sweeps, steering)
+        if experiment.learn:
+            fitted = instance.fit(self.max_sweeps, steering)
         end = bp.converge(self.tolerance, self.max_sweeps, steering)
         return Sample(instance.measure(end.beliefs), outcome(end), fitted, instance.network.notes)
 
@@ -178,8 +206,9 @@ class FiniteSolver:
             estimate_all(series, experiment, self.nodes, independent=True),
             learned,
             fits[0].path if fits else {},
-            (*notes, *energy_notes(experiment)),
+            (*notes, *energy_notes(experiment), *structure_notes(experiment)),
             {"graphs": len(samples), "unconverged_graphs": stuck},
+            estimate_by_type(series, experiment, self._type_sizes(experiment), independent=True),
         )
 
 

@@ -1,5 +1,7 @@
 """One draw of an experiment on a finite graph, and how well its truth is inferred."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from cavity.kernels import sums as slot
@@ -12,12 +14,16 @@ from cavity.model.parameters import Parameters
 from cavity.model.weights import prior_energy, surprise
 from cavity.statistics.estimators import scored_states, total_energy
 from single_instance.bp.beliefs import INFECTION, ONSET, RECOVERY
+from single_instance.bp.fitting import Fit, fit
 from single_instance.bp.inference import assume, prepare
 from single_instance.bp.likelihood import Readings, Rows, sensor_rows
+from single_instance.bp.steering import Steering
 from single_instance.kernels.survey import score_nodes
 from single_instance.model import Model
 from single_instance.network import Network
 from single_instance.synthetic.simulation import spread
+
+Scored = Callable[[np.ndarray], np.ndarray]  # from nodes in random order to their sums [slot, t]
 
 
 def model_of(parameters: Parameters, horizon: int) -> Model:
@@ -31,7 +37,8 @@ class Instance:
         self, experiment: Experiment, network: Network, rng: np.random.Generator, threads: int
     ) -> None:
         self.experiment, self.network, self.rng = experiment, network, rng
-        sources = np.flatnonzero(rng.random(network.nodes) < experiment.gamma)
+        self.of_node = np.zeros(network.nodes, np.int64)  # its type
+        sources = np.flatnonzero(rng.random(network.nodes) < experiment.planted.gamma)
         self.outbreak = spread(
             network, model_of(experiment.planted, experiment.horizon), sources, rng
         )
@@ -63,6 +70,25 @@ class Instance:
         self.assumed = with_coins(self.assumed, self.experiment.learn, values)
         assume(self.bp, self.network, self.model, self.rows())
 
+    def fit(self, max_sweeps: int, steering: Steering) -> Fit:
+        names = self.experiment.learn
+        return fit(self.bp, self.assume, self.readings, names, max_sweeps, steering)
+
+    def _prior_energies(self) -> np.ndarray:
+        """[type, course, t]"""
+        return prior_energy(self.assumed, self.experiment.horizon)[None]
+
+    def _edge_layers(self) -> np.ndarray:
+        return np.zeros(self.network.pairs, np.int64)
+
+    def _observed(self) -> np.ndarray:
+        """[node]: whether it was tested, or is a sensor."""
+        return (self.result >= 0).reshape(-1, self.network.nodes).any(axis=0) | self.sensor
+
+    def _with_types(self, sums: np.ndarray, scored: Scored) -> np.ndarray:
+        """The whole measurement, from that of all nodes together."""
+        return sums
+
     def start(self, init: str) -> None:
         if init == "prior":
             self.bp.start()
@@ -80,15 +106,16 @@ class Instance:
         assert course is not None
         courses = self.assumed.disease.courses(horizon)
         at_risk_until = np.where(courses.immune[course], 0, t)
-        energy = prior_energy(self.assumed, horizon)[course, at_risk_until].sum()
+        energy = self._prior_energies()[self.of_node, course, at_risk_until].sum()
         conditions = outbreak.conditions(rows.time, rows.node)
         energy += surprise(rows.likelihood[np.arange(len(conditions)), conditions]).sum()
         low, high, _ = self.network.edges
         sender, receiver, infectivity = np.r_[low, high], np.r_[high, low], courses.infectivity
+        rates = self.assumed.rates[np.tile(self._edge_layers(), 2), self.of_node[receiver]]
         for step in range(horizon):
-            rate = self.assumed.lam * infectivity[course, np.maximum(step - t, 0)] * (t <= step)
+            factor = infectivity[course, np.maximum(step - t, 0)] * (t <= step)
             escape = np.ones(len(t))
-            np.multiply.at(escape, receiver, 1 - rate[sender])
+            np.multiply.at(escape, receiver, 1 - rates * factor[sender])
             energy += surprise(np.where(t == step + 1, 1 - escape, escape))[
                 at_risk_until > step
             ].sum()
@@ -97,25 +124,27 @@ class Instance:
     def measure(self, beliefs: np.ndarray) -> np.ndarray:
         """Averages over nodes, as [slot, t] of cavity/kernels/sums.py. It spends the messages."""
         horizon, nodes = self.experiment.horizon, self.network.nodes
-        found = self.bp.survey(True, [prior_energy(self.assumed, horizon)], conditions=True)
-        own_energy = found.expected.sum() + np.sum(
+        found = self.bp.survey(True, list(self._prior_energies()), conditions=True)
+        own_energy = found.expected[np.arange(nodes), self.of_node].sum() + np.sum(
             found.conditions * surprise(self.rows().likelihood)
         )
         self.bp.reset(faint=0.0)
         prior = self.bp.start(tolerance=0.0)[:, INFECTION]
         outbreak, onset = self.outbreak, ONSET if beliefs.shape[1] > ONSET else INFECTION
-        packed = vectors.zeros(slot.count(horizon), horizon)
-        score_nodes(
-            packed,
+        facts = (
             vectors.pack(np.arange(vectors.width_for(horizon)), horizon),
             vectors.pack(beliefs[:, [INFECTION, onset, RECOVERY]], horizon),
             vectors.pack(np.cumsum(prior[:, :0:-1], axis=1)[:, ::-1].clip(0, 1), horizon),
             np.column_stack([outbreak.infected_at, outbreak.onsets, outbreak.recovered_at]),
-            (self.result >= 0).reshape(-1, nodes).any(axis=0) | self.sensor,
-            self.rng.permutation(nodes),
-            scored_states(self.experiment),
+            self._observed(),
         )
-        sums = vectors.unpack(packed, horizon).copy()
+
+        def scored(order: np.ndarray) -> np.ndarray:
+            packed = vectors.zeros(slot.count(horizon), horizon)
+            score_nodes(packed, *facts, order, scored_states(self.experiment))
+            return vectors.unpack(packed, horizon).copy()
+
+        sums = scored(self.rng.permutation(nodes))
         for index, value in (
             (slot.FREE_ENERGY, -found.log_evidence.sum()),
             (slot.LAST_STEP_ENERGY, found.last_step_energy.sum()),
@@ -127,4 +156,4 @@ class Instance:
         sums[slot.ENERGY, 0] = total_energy(sums, self.assumed)
         if self.experiment.bayes_optimal and is_graded(self.experiment):
             sums[slot.ENERGY, 0] = self.planted_energy()
-        return sums / nodes
+        return self._with_types(sums / nodes, scored)

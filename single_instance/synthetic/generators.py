@@ -53,11 +53,11 @@ def random_graph(graph: DegreeLaw | str, nodes: int, seed: Seed = None) -> Netwo
     nodes, rng = check_size(nodes, law.mean), np.random.default_rng(seed)
     check_feasible(law, nodes)
     if law.spec.startswith("er:"):
-        return Network(range(nodes), *_independent_pairs(nodes, law.mean / (nodes - 1), rng))
+        return Network(range(nodes), *independent_pairs(nodes, law.mean / (nodes - 1), rng))
     return _configuration_model(_degree_sequence(law, nodes, rng), rng)
 
 
-def _independent_pairs(
+def independent_pairs(
     nodes: int, chance: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     possible = nodes * (nodes - 1) // 2
@@ -85,7 +85,7 @@ def _barabasi_albert(nodes: int, rng: np.random.Generator, links: float) -> Netw
 def _proximity(nodes: int, rng: np.random.Generator, density: float, reach: float) -> Network:
     nodes = check_size(nodes, positive("the density C", density))
     points = rng.random((nodes, 2)) * np.sqrt(nodes)
-    i, j = _independent_pairs(nodes, density / nodes, rng)
+    i, j = independent_pairs(nodes, density / nodes, rng)
     distance = np.linalg.norm(points[i] - points[j], axis=1)
     kept = rng.random(len(i)) < np.exp(-distance / positive("the reach L", reach))
     return Network(range(nodes), i[kept], j[kept])
