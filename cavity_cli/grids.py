@@ -138,9 +138,7 @@ def compare(**options: Any) -> None:
 
     settle_outputs(options, ".h5", ".hdf5")
     network = shared.network_of(options["graph"], options)
-    experiment, vary = experiment_and_axes(
-        {**options, "graph": network.degree_law() if network else options["graph"]}
-    )
+    experiment, vary = experiment_and_axes({**options, "graph": network or options["graph"]})
     sizes = options["nodes"] or (None if network else "300,3000,30000")
     finite = [
         _finite_solver(nodes, options) for nodes in (parse_values("nodes", sizes) if sizes else ())

@@ -31,9 +31,10 @@ def _continued(path: Path, options: dict[str, Any]) -> Any:
     run = popdyn.load_run(path, threads=options["threads"], **settings)
     stored = run.experiment.to_dict()
     stored["assume"] = arguments({"assume": stored["assume"]})[1::2]
-    repeated = shared.build_experiment(
-        stored | shared.given(options, (*shared.EXPERIMENT, "assume"))
-    )
+    given = shared.given(options, (*shared.EXPERIMENT, "assume", "degree_classes"))
+    if {"graph", "structure", "degree_classes"} & set(given):
+        stored |= {"graph": None, "structure": None}
+    repeated = shared.build_experiment(stored | given)
     if repeated != run.experiment or options["seed"] not in (None, run.population.seed):
         raise InputError(f"{path} holds a population of another experiment or seed")
     return run

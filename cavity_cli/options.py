@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from cavity import DegreeLaw, Experiment, InputError
+from cavity import DegreeLaw, Experiment, InputError, read_structure
 from cavity.model.experiment import canonical
 from cavity_cli.config import merge_with_config, read_defaults
 from cavity_cli.model_options import DISEASE, LEARNABLE, PROTOCOL
@@ -21,6 +21,7 @@ EXPERIMENT = {
         str,
         "rr:3, er:3, fat:MEAN,MIN,MAX, degrees:1=0.5,4=0.5 or file:PATH.  [default: er:3]",
     ),
+    "structure": (str, "In place of --graph: a TOML file of types of people, and of layers."),
     "horizon": (int, "The last time, T.  [default: 8]"),
     "gamma": (float, "Probability of being a source."),
     "lam": (float, "Probability of transmitting in one step."),
@@ -82,7 +83,13 @@ config = click.option(
     callback=read_defaults,
     help="Read options from this TOML file; those given here win.",
 )
-experiment = stack(config, from_table(EXPERIMENT), assume, columns)
+degree_classes = click.option(
+    "--degree-classes",
+    metavar="D,D,…",
+    help="Make types of the classes of --graph that begin at these degrees, or at doubling ones "
+    "(doubling). A file's network keeps the correlations between its classes.",
+)
+experiment = stack(config, from_table(EXPERIMENT), degree_classes, assume, columns)
 population = stack(
     from_table(POPULATION),
     click.option(
@@ -142,7 +149,7 @@ def numbers(option: str, texts: Iterable[str]) -> dict[str, Any]:
     found = {}
     for name, value in assignments(option, texts).items():
         try:
-            is_law = name in DISEASE and DISEASE[name][0] is str
+            is_law = DISEASE.get(name.partition(".")[0], [float])[0] is str
             found[name] = value if is_law else float(value)
         except ValueError:
             raise InputError(f"{option} {name}={value}: {value!r} is not a number") from None
@@ -157,6 +164,8 @@ def refuse(options: Mapping[str, Any], names: Iterable[str], reason: str) -> Non
 
 def network_of(graph: Any, options: Mapping[str, Any]) -> Any:
     """The network that --graph file:PATH names, or None for any other graph."""
+    if hasattr(graph, "degree_law"):  # it has been read already
+        return graph
     if (path := graph_file(graph)) is None:
         if not isinstance(graph, DegreeLaw):
             refuse(options, ["columns"], "without --graph file:PATH")
@@ -169,6 +178,27 @@ def network_of(graph: Any, options: Mapping[str, Any]) -> Any:
 def degree_law(graph: Any, options: Mapping[str, Any]) -> Any:
     network = network_of(graph, options)
     return graph if network is None else network.degree_law()
+
+
+def contacts_of(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The `graph` or the `structure` of an experiment."""
+    graph, structure = options.get("graph") or "er:3", options.get("structure")
+    if structure is None and options.get("degree_classes") is None:
+        return {"graph": degree_law(graph, options)}
+    if structure is None:
+        layer = {"graph": network_of(graph, options) or graph}
+        structure = {"degrees": options["degree_classes"], "layers": {"contacts": layer}}
+        return {"graph": None, "structure": read_structure(structure)}
+    refuse(options, ["graph", "degree_classes"], "with --structure, whose file has the contacts")
+    networks = []
+
+    def read_network(path: Path) -> Any:
+        networks.append(network_of(f"file:{path}", options))
+        return networks[-1]
+
+    structure = read_structure(structure, read_network)
+    refuse(options, [] if networks else ["columns"], "without a graph file:PATH")
+    return {"structure": structure}
 
 
 def build_experiment(
@@ -184,10 +214,7 @@ def build_experiment(
             fields[name] = value
         elif name.startswith("assume."):
             fields["assume"][name.removeprefix("assume.")] = value
-    for name in ("gamma", "lam"):
-        if name not in fields:
-            raise InputError(f"{flag(name)} is required")
-    return Experiment(**{**fields, "graph": degree_law(fields.get("graph", "er:3"), options)})
+    return Experiment(**{**fields, **contacts_of(options)})
 
 
 def population_settings(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -33,7 +33,7 @@ def _without_part(path: Path) -> Path:
 def _files_in(options: Mapping[str, Any]) -> Iterator[tuple[str, Path]]:
     for name, given in options.items():
         for each in given if isinstance(given, tuple) else [given]:
-            if name in NUMBER_OR_FILE and isinstance(each, str):
+            if name in (*NUMBER_OR_FILE, "structure") and isinstance(each, str):
                 each = Path(each)
             if path := each if isinstance(each, Path) else graph_file(each):
                 yield name, path if name in OUTPUTS else _without_part(path)

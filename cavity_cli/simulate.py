@@ -8,7 +8,8 @@ from typing import Any
 import click
 import numpy as np
 
-from cavity import InputError
+from cavity import InputError, Table
+from cavity.model.experiment import structure_notes
 from cavity.resources import resolve_seed
 from cavity.scans.axes import parse_values
 from cavity_cli import options as shared
@@ -72,6 +73,7 @@ def _run(
 @click.option(
     "--graph", help="Draw the network: rr:3, er:3, ba:2, proximity:4,100, fat:…, degrees:…, file:…"
 )
+@shared.from_table(shared.EXPERIMENT, "structure")
 @click.option("--nodes", type=int, help="The size of that network.")
 @click.option("--rewire", type=float, help="The probability of rewiring an edge at each step.")
 @click.option("--rewire-scheme", help="swap, which keeps degrees, or move.  [default: swap]")
@@ -98,18 +100,20 @@ def _run(
 def simulate(contacts: Path | None, **options: Any) -> None:
     """Simulate an epidemic and its tests.
 
-    truth.csv has each node's times, its infector, and the layer in which it was infected.
+    truth.csv has each node's times, its infector, and the layer in which it was infected. With
+    --structure, types.csv has each node's type.
 
     \b
     Example:
       cavity simulate --graph er:3 --nodes 500 --gamma 0.1 --lam 0.3 --dilution 0.5 --out outbreak
     """
     import single_instance
-    from single_instance import export
     from single_instance.layers import contact_chances
 
     seed = resolve_seed(options["seed"])
     rng = np.random.default_rng(seed)
+    if options["structure"] is not None:
+        return _simulate_structure(contacts, options, seed)
     network = network_to_run_on(contacts, options, rng)
     if options["rewire"] is None:
         shared.refuse(options, ["rewire_scheme"], "without --rewire")
@@ -124,6 +128,51 @@ def simulate(contacts: Path | None, **options: Any) -> None:
     outbreaks, seen = _run(network, fields, options, rng)
     if network.lam is not None:  # a file has a lambda for every contact, or for none
         network = dataclasses.replace(network, lam=contact_chances(network, fields.get("lam")))
+    settings = fields | shared.given(
+        options, ("graph", "rewire", "rewire_scheme", "snapshots", *PROTOCOL)
+    )
+    _write(network, outbreaks, seen, seed, settings, {**options, "contacts": contacts}, {})
+
+
+def _simulate_structure(contacts: Path | None, options: dict[str, Any], seed: int) -> None:
+    from single_instance.synthetic.structured import StructuredOutbreak, structured_network
+
+    if contacts is not None or options["nodes"] is None:
+        raise InputError("--structure draws a network: it needs --nodes, and takes no CONTACTS")
+    unused = ["rewire", "rewire_scheme", "source", "cascades", "snapshots", "outside", "groups"]
+    unused += ["group", "directed", *(name for name in READING if name != "columns")]
+    shared.refuse({name: x or None for name, x in options.items()}, unused, "with --structure")
+    fields = model_fields(options)
+    by_layer = fields.pop("lam") if isinstance(fields.get("lam"), dict) else {}
+    if by_layer or any(isinstance(each, dict) for each in fields.values()):
+        raise InputError("with --structure, values by layer or by type belong in its file")
+    experiment = shared.build_experiment(options | fields)
+    assert experiment.structure is not None
+    rng = np.random.default_rng(seed)
+    drawn = StructuredOutbreak(
+        experiment, *structured_network(experiment.structure, options["nodes"], rng), rng
+    )
+    warn([*structure_notes(experiment), *drawn.network.notes])
+    # Where the two directions of a contact differ, each is a row with its own lambda.
+    alike = all(each.susceptibility == 1 for each in experiment.structure.types)
+    network = drawn.network if alike else drawn.directed_network()
+    names = np.array(experiment.structure.names, object)[drawn.of_node]
+    types = Table(["node", "type"], list(zip(map(str, network.labels), names, strict=True)))
+    seen, more = drawn.observations(), {"types.csv": types.to_csv()}
+    _write(network, [drawn.outbreak], seen, seed, experiment.to_dict(), options, more)
+
+
+def _write(
+    network: Any,
+    outbreaks: list[Any],
+    seen: Any,
+    seed: int,
+    settings: dict[str, Any],
+    options: dict[str, Any],
+    more: dict[str, str],
+) -> None:
+    from single_instance import export
+
     infected, sources = (
         sum(each.size for each in outbreaks),
         [str(s) for each in outbreaks for s in each.sources],
@@ -135,20 +184,16 @@ def simulate(contacts: Path | None, **options: Any) -> None:
         "cascades": len(outbreaks),
     }
     facts |= {"infected": infected, "observations": len(seen), "sources": sources}
-    settings = {
-        **facts,
-        "directed": network.directed,
-        **fields,
-        **shared.given(options, ("graph", "rewire", "rewire_scheme", "snapshots", *PROTOCOL)),
-    }
+    settings = {**facts, "directed": network.directed, **settings}
     texts = {
         "contacts.csv": export.contact_table(network, with_isolated=True).to_csv(),
         "observations.csv": export.observation_table(seen).to_csv(),
         "truth.csv": export.truth_table(outbreaks).to_csv(),
         "settings.json": json.dumps(settings, indent=2) + "\n",
+        **more,
     }
     written = tuple(options["out"] / name for name in texts)
-    check_distinct({**options, "contacts": contacts, "out": written})
+    check_distinct({**options, "out": written})
     export.write_folder(options["out"], texts, options["force"])
     if isolated := int(np.sum(network.degrees == 0)):
         warn([f"{isolated:,} nodes have no contacts; contacts.csv pairs each of them with itself"])
