@@ -1,5 +1,6 @@
 """Writing files so that a crash, a full disk, another run or a slip of the hand loses nothing."""
 
+import errno
 import io
 import os
 import secrets
@@ -30,8 +31,10 @@ def check_writable(path: Path) -> None:
     with failing_as(path):
         try:
             tempfile.TemporaryFile(dir=folder).close()
-        except PermissionError:
-            raise InputError(f"cannot write {named}: the folder is read-only") from None
+        except OSError as error:
+            if error.errno in (errno.EACCES, errno.EPERM, errno.EROFS):
+                raise InputError(f"cannot write {named}: the folder is read-only") from None
+            raise
     if path.exists() and folder.stat().st_mode & stat.S_ISVTX:  # as /tmp has
         owners = 0, folder.stat().st_uid, path.stat().st_uid
         if os.geteuid() not in owners:
