@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from cavity.errors import InputError, switch
-from cavity.stored.locks import beside, claimed
+from cavity.stored.locks import beside, claimed, in_use, names_open_file
 
 FIGURES = (".png", ".pdf", ".svg")
 _ACL = "system.posix_acl_access"
@@ -99,17 +99,25 @@ def replacing(path: Path) -> Iterator[io.FileIO]:
         # Under a lock the name is fixed, so that what a killed run left does not pile up.
         aside = beside(path, "part" if alone else f"{secrets.token_hex(4)}.part")
         mode = 0o600 if (existed := target.exists()) else 0o666
-        try:
-            aside.unlink(missing_ok=True)
-            with io.FileIO(aside, "x+", opener=lambda *how: os.open(how[0], how[1], mode)) as file:
+        aside.unlink(missing_ok=True)
+        with io.FileIO(aside, "x+", opener=lambda *how: os.open(how[0], how[1], mode)) as file:
+            try:
                 yield file
                 if existed and target.exists():
                     _copy_access(target, aside)
                 os.fsync(file.fileno())
+            except BaseException:
+                file.close()
+                aside.unlink(missing_ok=True)
+                raise
+            if not names_open_file(aside, file.fileno()):  # a lock may bind only one machine
+                raise in_use(path)
+        try:
             aside.replace(target)
-            _sync_folder(target.parent)
-        finally:
+        except OSError:
             aside.unlink(missing_ok=True)
+            raise
+        _sync_folder(target.parent)
 
 
 def write_file(path: str | Path, content: bytes | memoryview, force: bool = False) -> None:

@@ -45,7 +45,7 @@ def names_open_file(path: Path, descriptor: int) -> bool:
         return False
 
 
-def _in_use(path: Path) -> InputError:
+def in_use(path: Path) -> InputError:
     return InputError(f"another run is writing {path}; wait for it to end, or choose another name")
 
 
@@ -65,7 +65,7 @@ def _acquire(lock: Path, path: Path) -> int | None:
         except OSError as error:
             os.close(descriptor)
             if error.errno in (errno.EACCES, errno.EAGAIN):
-                raise _in_use(path) from None
+                raise in_use(path) from None
             with suppress(OSError):
                 lock.unlink()
             return None
@@ -84,7 +84,7 @@ def claimed(path: Path) -> Iterator[bool]:
             _holders[lock] = thread, descriptor is not None
         holder, enforced = _holders[lock]
     if holder != thread:
-        raise _in_use(path)
+        raise in_use(path)
     try:
         yield enforced
     finally:

@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 import popdyn
-from cavity.stored.files import write_file
+from cavity import InputError
+from cavity.stored.files import replacing, write_file
 from cavity.stored.locks import claimed
 
 POINT = "--gamma 0.1 --lam 0.2 --population 100 --sweeps 3 --seed 1"
@@ -94,3 +95,10 @@ def test_failed_points_change_the_exit_status_only_if_strict(shell, monkeypatch)
         assert "2 of 2 points failed" in shell(f"{SCAN} --out a.h5 --strict", status=3).stderr
         shell(f"compare {POINT} --nodes 20 --graphs 2 --strict", status=3)
     assert shell.json(f"{SCAN} --out a.h5 --strict")["status"] == "out_of_sweeps"
+
+
+def test_a_file_that_another_machine_is_writing_is_not_put_in_place(tmp_path):
+    with pytest.raises(InputError, match="another run"), replacing(tmp_path / "a") as ours:
+        os.unlink(ours.name)
+        Path(ours.name).write_text("half of theirs")
+    assert os.listdir(tmp_path) == [".a.part"]
