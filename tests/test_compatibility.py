@@ -3,13 +3,16 @@
 import dataclasses
 import inspect
 import json
+import shutil
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
 import cavity
 import popdyn
 import single_instance
+from cavity.stored import journal
 from cavity_cli.main import cavity as group
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -89,3 +92,15 @@ OPENERS = {"marginals": single_instance.Marginals.load, "population": continued}
 def test_stored_files_open_whole(path):
     expected = json.loads(path.with_name("expected.json").read_text())[path.stem]
     assert_holds(OPENERS.get(path.stem, cavity.load)(path).to_dict(), expected)
+
+
+def test_a_scan_of_format_2_resumes_from_its_arrays_and_its_journal(tmp_path):
+    path = shutil.copy(FIXTURES / "format_2" / "unfinished" / "scan.h5", tmp_path)
+    before = cavity.load(path)
+    assert journal.has_entries(Path(path))
+    assert before.status.tolist() == ["out_of_sweeps", "out_of_sweeps", "pending"]
+    line = "scan --lam 0.2 --horizon 2 --vary gamma=0.1,0.2,0.3 --population 50 --sweeps 3"
+    assert CliRunner().invoke(group, [*line.split(), "--out", str(path)]).exit_code == 0
+    after = cavity.load(path)
+    assert after.status.tolist() == ["out_of_sweeps"] * 3
+    assert [after[0], after[1]] == [before[0], before[1]]
