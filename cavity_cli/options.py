@@ -11,7 +11,7 @@ from cavity import DegreeLaw, Experiment, InputError, read_structure
 from cavity.model.experiment import canonical
 from cavity_cli.config import merge_with_config, read_defaults
 from cavity_cli.model_options import DISEASE, LEARNABLE, PROTOCOL
-from cavity_cli.paths import graph_file
+from cavity_cli.paths import check_distinct, graph_file
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 PATH = click.Path(path_type=Path)
@@ -193,6 +193,7 @@ def contacts_of(options: Mapping[str, Any]) -> dict[str, Any]:
     networks = []
 
     def read_network(path: Path) -> Any:
+        check_distinct({**options, "structure": Path(path)})
         networks.append(network_of(f"file:{path}", options))
         return networks[-1]
 

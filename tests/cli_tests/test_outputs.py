@@ -38,12 +38,14 @@ def no_solving(monkeypatch):
             "a.csv",
             "node,mu\na,0\n",
         ),
+        (f"solve {POINT} --structure layers.toml --out in", "in", EDGES),
         ("simulate contacts.csv --lam 0.5 --out .", "contacts.csv", EDGES),
         ("simulate --graph file:truth.csv --nodes 10 --lam 0.5 --out .", "truth.csv", EDGES),
     ],
 )
 def test_force_does_not_replace_an_input(shell, line, name, text):
     Path("edges.csv").write_text(EDGES)
+    Path("layers.toml").write_text('[layers.work]\ngraph = "file:in"')
     Path(name).write_text(text)
     Path("link").symlink_to(name)
     assert "name the same file" in shell.error(f"{line} --force")
