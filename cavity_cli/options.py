@@ -215,7 +215,11 @@ def build_experiment(
             fields[name] = value
         elif name.startswith("assume."):
             fields["assume"][name.removeprefix("assume.")] = value
-    return Experiment(**{**fields, **contacts_of(options)})
+    fields |= contacts_of(options)
+    for name, value in (varied or {}).items():
+        if name.startswith(("lam.", "gamma.")) and fields.get("structure"):
+            fields["structure"] = fields["structure"].replace(name, value)
+    return Experiment(**fields)
 
 
 def population_settings(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import click
 import numpy as np
 
 from cavity import InputError, Table
-from cavity.model.experiment import structure_notes
+from cavity.model.effects import structure_notes
 from cavity.resources import resolve_seed
 from cavity.scans.axes import parse_values
 from cavity_cli import options as shared

@@ -1,4 +1,4 @@
-"""How many rows an element has on average, which sets the memory that a population uses.
+"""The memory that a population uses, which is set by the rows that an element has on average.
 
 An element has one row, and another for each planted time τ ≤ θ that is a break: its own tests
 change at τ, or those of a neighbour do that it would infect (popdyn/kernels/disorder.py).
@@ -6,11 +6,16 @@ change at τ, or those of a neighbour do that it would infect (popdyn/kernels/di
 
 import numpy as np
 
+from cavity.kernels import vectors
+from cavity.kernels.tables import work_bytes
 from cavity.model.experiment import Experiment, place_of
 from cavity.model.prior import arrival_law, time_law
-from popdyn.kernels.disorder import LAST_BIT
+from cavity.resources import USABLE, address_limit
+from popdyn.kernels.disorder import BATCH, ELEMENT, LAST_BIT, LINK
 from popdyn.pools import top_up
+from popdyn.tables import is_relayed, law_of, row_size
 
+SMALL_BYTES = 2e7  # a generation below this is not worth a closer estimate
 MARGIN = 1.2  # pools also favour elements near rare events, which have more breaks
 
 
@@ -68,3 +73,49 @@ def _rows(experiment: Experiment, informed: bool, plain: bool) -> float:
 def expected_rows(experiment: Experiment, init: str, plain: bool) -> float:
     """A little more than the mean. The planted start observes every time, so each is a break."""
     return min(MARGIN * _rows(experiment, init != "prior", plain), experiment.horizon + 1)
+
+
+def worst_case_vectors(experiment: Experiment, size: int) -> int:
+    row = row_size(experiment.first_assumed, experiment.horizon)
+    return len(experiment.types) * size * (1 + row * (experiment.horizon + 1))
+
+
+def relayed_vectors(experiment: Experiment) -> int:
+    """The most that the messages to one node take, where they are relayed."""
+    law, degree = (
+        law_of(experiment.first_assumed, experiment.horizon),
+        len(experiment.graph.probabilities),
+    )
+    return is_relayed(experiment.planted) * degree * (1 + law.size() * (experiment.horizon + 1))
+
+
+def bytes_needed(
+    experiment: Experiment, size: int, threads: int, init: str = "prior", plain: bool = False
+) -> int:
+    """A little more than it uses. Rows are reserved for the worst case, but cost only if used."""
+    horizon, degree, types = (
+        experiment.horizon,
+        len(experiment.graph.probabilities),
+        experiment.types,
+    )
+    law, vector = law_of(experiment.first_assumed, horizon), 8 * vectors.width_for(horizon)
+    courses = max(law.periods(), *(len(x.planted.disease.courses(horizon)) for x in types))
+    tables = (
+        sum((10 + 6 * len(x.learn)) * len(x.testing.observed) for x in types) * courses * vector
+    )
+    scratch = work_bytes(law, horizon, degree) + BATCH * degree * LINK.itemsize
+    scratch += relayed_vectors(experiment) * vector
+    rows, elements = worst_case_vectors(experiment, size) * vector, len(types) * size
+    erratic = plain and experiment.planted.gamma * size < 100  # its epidemic may be late, or none
+    if not erratic and SMALL_BYTES < rows < USABLE * address_limit() / 4:
+        row = row_size(experiment.first_assumed, horizon)
+        rows = int(elements * (1 + row * expected_rows(experiment, init, plain)) * vector)
+    generation = rows + elements * ELEMENT.itemsize
+    pools, groups = elements * (vector + 200), min(size, courses * horizon)
+    channels = [len(place_of(each).channels.chance) for each in types]
+    pools += (horizon + 2) * (
+        150 * len(types) * degree + (86 * max(channels) + 64 * sum(channels)) * groups
+    )
+    if len(types) > 1:  # every type's view of the elements, and the records of the nodes
+        pools += elements * (64 * len(types) + 3 * vector * (4 if experiment.learn else 2))
+    return 2 * generation + threads * scratch + tables + pools

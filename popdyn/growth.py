@@ -11,7 +11,8 @@ import numpy as np
 
 from cavity.errors import whole
 from cavity.estimates import Estimate
-from cavity.model.experiment import Experiment, structure_notes
+from cavity.model.effects import structure_notes
+from cavity.model.experiment import Experiment
 from cavity.progress import progress_bar
 from cavity.resources import require_memory
 from cavity.results import Result
@@ -19,8 +20,9 @@ from cavity.stability import is_stable, require_fixed_parameters
 from cavity.statistics.estimators import Ratio, estimate_ratio
 from cavity.status import Status
 from popdyn.convergence import Judge, least_burn_in
+from popdyn.footprint import bytes_needed
 from popdyn.perturbation import Perturbation
-from popdyn.population import MIN_SIZE, bytes_needed
+from popdyn.population import MIN_SIZE
 from popdyn.structured import pooled_population, size_of_a_type
 
 EPISODE, IGNORED = 60, 12  # sweeps that follow one collective kick, and its transient, at T ≤ 12

@@ -10,22 +10,20 @@ import numpy as np
 from cavity.errors import ImpossibleError, InputError, one_of, whole
 from cavity.kernels import sums as slot
 from cavity.kernels import vectors
-from cavity.kernels.tables import layout, work_bytes, work_space
+from cavity.kernels.tables import layout, work_space
 from cavity.model.energy import is_graded, planted_energy
-from cavity.model.experiment import Experiment, place_of
+from cavity.model.experiment import Experiment, place_of, require_whole
 from cavity.model.parameters import Parameters
 from cavity.resources import (
     EXHAUSTED,
-    USABLE,
     Team,
-    address_limit,
     derive_seed,
     require_memory,
     resolve_seed,
     sparse_zeros,
 )
 from cavity.statistics.estimators import total_energy
-from popdyn.footprint import expected_rows
+from popdyn.footprint import bytes_needed, relayed_vectors, worst_case_vectors
 from popdyn.kernels.disorder import BATCH, ELEMENT, LINK, NODE, Batch
 from popdyn.kernels.gather import Assumed
 from popdyn.kernels.measure import measure
@@ -37,7 +35,6 @@ from popdyn.tables import assumed_tables, is_relayed, law_of, planted_tables, ro
 
 MIN_SIZE = 10
 STARTS = ("prior", "planted")
-SMALL_BYTES = 2e7  # a generation below this is not worth a closer estimate
 LONG_ROUND = 1e9  # bytes of rows times neighbours, from which a round may take a noticeable time
 
 
@@ -55,52 +52,6 @@ AS_THEY_COME = Draws(NO_POOLS, NO_POOLS, np.zeros(0, np.int64))
 def require_one_type(experiment: Experiment) -> None:
     if experiment.structure:
         raise InputError("a `structure` needs pools, so it cannot be solved with `plain` sweeps")
-
-
-def _worst_case_vectors(experiment: Experiment, size: int) -> int:
-    row = row_size(experiment.first_assumed, experiment.horizon)
-    return len(experiment.types) * size * (1 + row * (experiment.horizon + 1))
-
-
-def _relayed_vectors(experiment: Experiment) -> int:
-    """The most that the messages to one node take, where they are relayed."""
-    law, degree = (
-        law_of(experiment.first_assumed, experiment.horizon),
-        len(experiment.graph.probabilities),
-    )
-    return is_relayed(experiment.planted) * degree * (1 + law.size() * (experiment.horizon + 1))
-
-
-def bytes_needed(
-    experiment: Experiment, size: int, threads: int, init: str = "prior", plain: bool = False
-) -> int:
-    """A little more than it uses. Rows are reserved for the worst case, but cost only if used."""
-    horizon, degree, types = (
-        experiment.horizon,
-        len(experiment.graph.probabilities),
-        experiment.types,
-    )
-    law, vector = law_of(experiment.first_assumed, horizon), 8 * vectors.width_for(horizon)
-    courses = max(law.periods(), *(len(x.planted.disease.courses(horizon)) for x in types))
-    tables = (
-        sum((10 + 6 * len(x.learn)) * len(x.testing.observed) for x in types) * courses * vector
-    )
-    scratch = work_bytes(law, horizon, degree) + BATCH * degree * LINK.itemsize
-    scratch += _relayed_vectors(experiment) * vector
-    rows, elements = _worst_case_vectors(experiment, size) * vector, len(types) * size
-    erratic = plain and experiment.planted.gamma * size < 100  # its epidemic may be late, or none
-    if not erratic and SMALL_BYTES < rows < USABLE * address_limit() / 4:
-        row = row_size(experiment.first_assumed, horizon)
-        rows = int(elements * (1 + row * expected_rows(experiment, init, plain)) * vector)
-    generation = rows + elements * ELEMENT.itemsize
-    pools, groups = elements * (vector + 200), min(size, courses * horizon)
-    channels = [len(place_of(each).channels.chance) for each in types]
-    pools += (horizon + 2) * (
-        150 * len(types) * degree + (86 * max(channels) + 64 * sum(channels)) * groups
-    )
-    if len(types) > 1:  # every type's view of the elements, and the records of the nodes
-        pools += elements * (64 * len(types) + 3 * vector * (4 if experiment.learn else 2))
-    return 2 * generation + threads * scratch + tables + pools
 
 
 class Population:
@@ -134,6 +85,7 @@ class Population:
         init: str = "prior",
         threads: int | None = None,
     ) -> None:
+        require_whole(experiment)
         if self._receivers is None:
             require_one_type(experiment)
         self.experiment, self.seed, self._types = experiment, resolve_seed(seed), experiment.types
@@ -145,7 +97,7 @@ class Population:
             f"a population of {self.size:,} at horizon {experiment.horizon}",
             "use a smaller population or horizon, or a disease with fewer courses",
         )
-        whole("population × horizon", _worst_case_vectors(experiment, self.size), 0, 2**32 - 1)
+        whole("population × horizon", worst_case_vectors(experiment, self.size), 0, 2**32 - 1)
         self.sweeps = 0
         self._key = derive_seed(self.seed)
         self._planted = [planted_tables(each, place_of(each)) for each in self._types]
@@ -209,12 +161,12 @@ class Population:
 
     def _empty_generation(self, size: int) -> Generation:
         vector = vectors.zeros(0, self.experiment.horizon).dtype
-        rows = sparse_zeros(_worst_case_vectors(self.experiment, size) + 8, vector)
+        rows = sparse_zeros(worst_case_vectors(self.experiment, size) + 8, vector)
         return Generation(np.zeros(len(self._types) * size, ELEMENT), rows, np.zeros(1, np.int64))
 
     def _allocate_scratch(self) -> None:
         horizon, degree = self.experiment.horizon, len(self.experiment.graph.probabilities)
-        relayed = _relayed_vectors(self.experiment)
+        relayed = relayed_vectors(self.experiment)
         self._scratch = [
             (
                 Batch(

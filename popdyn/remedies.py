@@ -9,8 +9,9 @@ from cavity.model.experiment import Experiment
 from cavity.resources import memory_share
 from cavity.status import Status
 from popdyn.convergence import FINAL, Verdict, first_window
+from popdyn.footprint import bytes_needed
 from popdyn.pooled import PooledPopulation
-from popdyn.population import Population, bytes_needed
+from popdyn.population import Population
 
 PATIENCE = 250  # sweeps after which more of the same will not mend a fault
 # A population grows in place of sweeping longer than this many first windows. The bias falls as

@@ -10,8 +10,9 @@ import numpy as np
 from cavity.errors import InputError, one_of, positive, switch, whole
 from cavity.estimates import Estimate
 from cavity.kernels import sums as slot
+from cavity.model.effects import structure_notes
 from cavity.model.energy import energy_notes
-from cavity.model.experiment import Experiment, structure_notes
+from cavity.model.experiment import Experiment, require_whole
 from cavity.progress import progress_bar
 from cavity.resources import derive_seed, require_memory
 from cavity.results import Result
@@ -24,10 +25,11 @@ from popdyn import checkpoint
 from popdyn.anchor import Anchor
 from popdyn.bias import Bias
 from popdyn.convergence import Judge, Verdict, first_window, least_burn_in
+from popdyn.footprint import bytes_needed
 from popdyn.growth import StabilitySolver, with_stability
 from popdyn.learner import Learner
 from popdyn.pooled import PooledPopulation
-from popdyn.population import MIN_SIZE, STARTS, Population, bytes_needed, require_one_type
+from popdyn.population import MIN_SIZE, STARTS, Population, require_one_type
 from popdyn.remedies import advice, apply_remedy, drop_harmful_balance, worth_sweeping
 from popdyn.starts import compare_starts
 from popdyn.structured import pooled_population, size_of_a_type
@@ -78,6 +80,7 @@ class Solver:
 
     def memory(self, experiment: Experiment) -> float:
         """The most bytes that a run can take. It refuses what these settings cannot solve."""
+        require_whole(experiment)
         if self.anchor and not experiment.bayes_optimal:
             raise InputError(
                 "the anchor needs a Bayes-optimal experiment; without `anchor` and `plain`, "

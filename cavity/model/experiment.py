@@ -8,23 +8,31 @@ from typing import Any, NamedTuple
 
 from cavity.errors import InputError, one_of, probability, whole
 from cavity.model.assays import KINDS, Assay
-from cavity.model.coins import LEARNABLE, MEANS, canonical, learned_names, to_start_learning
+from cavity.model.coins import LEARNABLE, canonical, learned_names, to_start_learning
 from cavity.model.courses import RECOVERED
 from cavity.model.degrees import DegreeLaw
-from cavity.model.durations import Duration, DurationLike
+from cavity.model.durations import DurationLike
 from cavity.model.groups import MixtureLike, Profile
+from cavity.model.overrides import (
+    ASSUMABLE,
+    MEAN_OF,
+    PARAMETERS,
+    assumable,
+    checked_assumption,
+    law_with_mean,
+    merged,
+    override,
+    without_owners,
+)
 from cavity.model.parameters import Parameters
 from cavity.model.structured import coins as structured_coins
 from cavity.model.structured import schedule
 from cavity.model.structured.parameters import StructuredParameters
 from cavity.model.structured.reading import OPTIONS, StructureLike, about, read_structure
-from cavity.model.structured.structure import ONE_CHANNEL, Channels, Structure, factor
+from cavity.model.structured.structure import ONE_CHANNEL, Channels, Structure
 from cavity.model.testing import Testing, round_times, time_range
 
 MAX_HORIZON = 126
-_MEANS = {f"{name}_mean": name for name in MEANS}
-_PARAMETERS = tuple(each.name for each in dataclasses.fields(Parameters))
-ASSUMABLE = (*_PARAMETERS, *_MEANS)
 NUMERIC = (
     *("degree", "horizon", "test_time", "sensors"),
     *(name for name in ASSUMABLE if name not in ("infectivity", "mixture")),
@@ -34,7 +42,6 @@ _OPTIONAL = (
     *("latency", "period", "mixture", "immune", "sensitivity", "specificity", "rounds"),
     *("structure", "gamma", "lam"),
 )
-_RIVALS = (("mu", "delta", "period"), ("test_time", "rounds"))  # each sets what the others do
 
 
 class Place(NamedTuple):
@@ -144,7 +151,7 @@ class Experiment:
         for name in unset if structure is None else ():
             raise InputError(f"`{name}` is required")
         given |= dict.fromkeys(unset, 0.0)
-        planted = Parameters(**{name: given[name] for name in _PARAMETERS})
+        planted = Parameters(**{name: given[name] for name in PARAMETERS})
         if isinstance(assume, str):
             raise InputError(f'`assume` must be a mapping such as {{"lam": 0.3}}, not {assume!r}')
         self.__dict__.update(
@@ -162,13 +169,13 @@ class Experiment:
             self._take_graph("er:3" if graph is None else graph, dict(assume), learn)
 
     def _take_graph(self, graph: Any, assume: dict[str, Any], learn: Any) -> None:
-        overrides = {_assumable(name, ASSUMABLE): value for name, value in assume.items()}
-        assumed = _override(self.planted, overrides)
-        assumed_names = sorted({_MEANS.get(name, name) for name in overrides})
+        overrides = {assumable(name, ASSUMABLE): value for name, value in assume.items()}
+        assumed = override(self.planted, overrides)
+        assumed_names = sorted({MEAN_OF.get(name, name) for name in overrides})
         self.__dict__.update(
             graph=graph if isinstance(graph, DegreeLaw) else DegreeLaw.parse(graph),
             assume=tuple((name, getattr(assumed, name)) for name in assumed_names),
-            learn=learned_names(_without_owners(learn), LEARNABLE),
+            learn=learned_names(without_owners(learn), LEARNABLE),
         )
         results = self.testing.assay.results
         for each in (self.planted, self.first_assumed):
@@ -184,7 +191,9 @@ class Experiment:
                 raise InputError(f"the layer {layer.name!r} has no lam; give it one, or `lam`")
         self.__dict__.update(
             graph=structure.graph,
-            assume=tuple((name, _checked(name, overrides[name])) for name in sorted(overrides)),
+            assume=tuple(
+                (name, checked_assumption(name, overrides[name])) for name in sorted(overrides)
+            ),
             learn=structured_coins.learned_names(learn, structure),
         )
         for each in (self.planted, self.first_assumed):
@@ -196,14 +205,14 @@ class Experiment:
 
         Its `lam` is 0, since the layers have their own, so it is not one to be solved alone.
         """
-        return (
-            tuple(map(self._type, range(len(self.structure.types)))) if self.structure else (self,)
-        )
+        if not self.structure:
+            return (self,)
+        return tuple(map(self._type, range(len(self.structure.types))))
 
     def _type(self, index: int) -> "Experiment":
         assert self.structure is not None
         structure, own = self.structure, self.structure.types[index]
-        fields = _merged({name: getattr(self, name) for name in OPTIONS}, own.options)
+        fields = merged({name: getattr(self, name) for name in OPTIONS}, own.options)
         if fields["gamma"] is None:
             raise InputError(f"the type {own.name!r} has no gamma; give it one, or `gamma`")
         assumed = self._assumed_for(index, set(ASSUMABLE) - {"lam"})
@@ -232,13 +241,13 @@ class Experiment:
                 shared[name] = value
             elif (parameter := name.partition(".")[0]) in parameters:
                 own |= {parameter: value} if self.structure.owners(name)[1] == [index] else {}
-        return {name: x for name, x in _merged(shared, own).items() if name in shared | own}
+        return {name: x for name, x in merged(shared, own).items() if name in shared | own}
 
     @cached_property
     def planted(self) -> Parameters:
         """The parameters that the epidemic and its tests are drawn with."""
         if not (structure := self.structure):
-            return Parameters(*(getattr(self, name) for name in _PARAMETERS))
+            return Parameters(*(getattr(self, name) for name in PARAMETERS))
         lams: Any = (self.lam if each.lam is None else each.lam for each in structure.layers)
         return StructuredParameters(
             structure=structure,
@@ -251,7 +260,7 @@ class Experiment:
     def assumed(self) -> Parameters:
         """The parameters that inference uses: the planted ones, changed by `assume`."""
         if not isinstance(planted := self.planted, StructuredParameters):
-            return _override(planted, dict(self.assume))
+            return override(planted, dict(self.assume))
         lams, susceptibilities = (
             tuple(self._assumed_for(at, {name}).get(name, x) for at, x in enumerate(values))
             for name, values in (
@@ -309,9 +318,12 @@ class Experiment:
         With a structure, so do "dilution.old", "lam.work" and the others of `Structure.replace`.
         """
         fields = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
-        fields |= {"graph": None} if self.structure else {}
-        for name, value in {**(changes or {}), **named}.items():
-            name = canonical(name)
+        asked = {canonical(name): value for name, value in {**(changes or {}), **named}.items()}
+        # A graph and a structure take each other's place.
+        fields |= {"graph": None} if self.structure or asked.get("structure") else {}
+        fields |= {"structure": None} if asked.get("graph") else {}
+        # Shares come first, since they change the mean degrees.
+        for name, value in sorted(asked.items(), key=lambda each: not each[0].startswith("share.")):
             if name.startswith("assume."):
                 fields["assume"] = {**dict(fields["assume"]), name.removeprefix("assume."): value}
             elif "." in name:
@@ -320,8 +332,8 @@ class Experiment:
                 if self.structure:
                     raise InputError("with a structure, each layer has its degree, as degree.NAME")
                 fields["graph"] = self.graph.with_mean(value)
-            elif name in _MEANS:
-                fields[_MEANS[name]] = _with_mean(_MEANS[name], fields[_MEANS[name]], value)
+            elif name in MEAN_OF:
+                fields[MEAN_OF[name]] = law_with_mean(MEAN_OF[name], fields[MEAN_OF[name]], value)
             else:
                 fields[one_of("a field of an experiment", name, fields)] = value
         return Experiment(**fields)
@@ -334,11 +346,11 @@ class Experiment:
             index = structure.owners(".".join(name.split(".")[:2]))[1][0]
             times = schedule.round_times(self.types[index].testing)
             return schedule.with_dilution(structure, name, value, self.dilution, times)
-        allowed = (*OPTIONS, *_MEANS, "share", "susceptibility", "lam", "degree")
-        if stage := _MEANS.get(one_of("a parameter of a type or layer", parameter, allowed)):
+        allowed = (*OPTIONS, *MEAN_OF, "share", "susceptibility", "lam", "degree")
+        if stage := MEAN_OF.get(one_of("a parameter of a type or layer", parameter, allowed)):
             own = structure.types[structure.owners(name)[1][0]].options
             law = own.get(stage, getattr(self, stage))
-            name, value = f"{stage}.{owner}", _with_mean(stage, law, value)
+            name, value = f"{stage}.{owner}", law_with_mean(stage, law, value)
         return structure.replace(name, value)
 
     def to_dict(self) -> dict[str, Any]:
@@ -355,96 +367,11 @@ class Experiment:
         return {**fields, **described, "assume": dict(self.assume)}
 
 
-def is_axis(name: str) -> bool:
-    """Whether `Experiment.replace` takes a number under this name, given the right structure."""
-    parameter, dot, _ = name.removeprefix("assume.").partition(".")
-    if name.startswith("assume."):
-        return parameter == "susceptibility" or (parameter in NUMERIC and parameter in ASSUMABLE)
-    return parameter in NUMERIC or bool(dot and parameter in ("share", "susceptibility"))
-
-
 def place_of(experiment: Experiment) -> Place:
     """That of one of an experiment's `types`."""
     return vars(experiment).get("_place") or Place(experiment, 0, ONE_CHANNEL)
 
 
-def is_idle(experiment: Experiment, name: str) -> bool:
-    """Whether every type or layer has its own value in place of the experiment's."""
-    if not experiment.structure or (name := _MEANS.get(name, name)) not in (*OPTIONS, "lam"):
-        return False
-    if name == "lam":
-        return all(each.lam is not None for each in experiment.structure.layers)
-    if name == "dilution":  # a table by test may leave some tests to it
-        tables = (each.options.get(name) for each in experiment.structure.types)
-        if any(isinstance(x, Mapping) and len(x) < len(experiment.structure.tests) for x in tables):
-            return False
-    marker = object()
-    merged = (_merged({name: marker}, each.options) for each in experiment.structure.types)
-    return all(each[name] is not marker for each in merged)
-
-
-def structure_notes(experiment: Experiment) -> list[str]:
-    """What was changed in reading the structure, and the arguments that it leaves no effect."""
-    given = (
-        name for name in ("lam", *OPTIONS) if getattr(experiment, name) not in (None, 0, "ever")
-    )
-    return [
-        *(experiment.structure.notes if experiment.structure else ()),
-        *(
-            f"`{name}` has no effect: every {'layer' if name == 'lam' else 'type'} has its own"
-            for name in given
-            if is_idle(experiment, name)
-        ),
-    ]
-
-
-def _without_owners(names: Any) -> Any:
-    for name in names.split(",") if isinstance(names, str) else names:
-        if "." in str(name):
-            raise InputError(f"{name!r} names a type or a layer, so it needs a `structure`")
-    return names
-
-
-def _assumable(name: str, allowed: Sequence[str]) -> str:
-    return one_of("an assumed parameter", canonical(*_without_owners([name])), allowed)
-
-
-def _checked(name: str, value: Any) -> Any:
-    """An assumed value of a structured experiment, in the form that its parameters keep."""
-    parameter = _assumable(name.partition(".")[0], (*ASSUMABLE, "susceptibility"))
-    if parameter not in _PARAMETERS:
-        return factor(f"the assumed {name}", value)
-    return getattr(_override(Parameters(0.0, 0.0), {parameter: value}), parameter)
-
-
-def _with_mean(name: str, law: Any, mean: float) -> str:
-    if law is None:
-        raise InputError(f"{name}_mean needs a law for `{name}`, such as gamma:5,2")
-    try:
-        return Duration.parse(name, law).with_mean(mean).spec
-    except InputError as error:
-        raise InputError(f"{name}_mean: {error}") from None
-
-
-def _merged(fields: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """One kind of recovery, of timing or of error takes the place of another."""
-    changes: dict[str, Any] = {}
-    for rivals in _RIVALS:
-        changes |= dict.fromkeys(rivals) if set(rivals) & set(overrides) else {}
-    given = {name for name, value in {**fields, **overrides}.items() if value is not None}
-    if "false_rate" in overrides:
-        changes |= {"sensitivity": None, "specificity": None}
-    elif {"sensitivity", "specificity"} <= given:
-        changes["false_rate"] = 0.0
-    return {**fields, **changes, **overrides}
-
-
-def _override(planted: Parameters, overrides: Mapping[str, Any]) -> Parameters:
-    fields = _merged(vars(planted), overrides)
-    try:
-        for mean, name in _MEANS.items():
-            if mean in fields:
-                fields[name] = _with_mean(name, fields[name], fields.pop(mean))
-        return Parameters(**fields)
-    except InputError as error:
-        raise InputError(f"assumed {error}") from None
+def require_whole(experiment: Experiment) -> None:
+    if place_of(experiment).whole is not experiment:
+        raise InputError("this is one of an experiment's types; solve the whole experiment")

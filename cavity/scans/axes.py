@@ -8,7 +8,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from cavity.errors import InputError, whole
-from cavity.model.experiment import ASSUMABLE, NUMERIC, Experiment, canonical, is_axis, is_idle
+from cavity.model.effects import is_axis, is_idle
+from cavity.model.experiment import ASSUMABLE, NUMERIC, Experiment, canonical
 from cavity.results import Result
 
 MAX_POINTS = 1_000_000

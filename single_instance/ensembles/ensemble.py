@@ -10,8 +10,9 @@ import numpy as np
 
 from cavity.errors import InputError, one_of, whole
 from cavity.estimates import Estimate
+from cavity.model.effects import structure_notes
 from cavity.model.energy import energy_notes
-from cavity.model.experiment import Experiment, structure_notes
+from cavity.model.experiment import Experiment, require_whole
 from cavity.resources import (
     derive_seed,
     map_on_threads,
@@ -119,6 +120,7 @@ class FiniteSolver:
 
     def _size(self, experiment: Experiment) -> tuple[float, float]:
         """The bytes that plain sweeps need, and the number of entries in the messages."""
+        require_whole(experiment)
         if experiment.structure:
             self._type_sizes(experiment)  # refuses too few nodes
         elif self.network is None:

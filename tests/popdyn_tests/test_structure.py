@@ -53,7 +53,7 @@ def test_large_graphs_solved_by_sib():
 )  # fmt: skip
 def test_identical_types_give_the_answer_of_one(structure, changes):
     one = Experiment(**{"horizon": 5, "gamma": 0.1, "lam": 0.3, "dilution": 0.6, **changes})
-    alike = one.replace(graph=None, structure=structure)
+    alike = one.replace(structure=structure)
     np.testing.assert_allclose(cavity.prior_curve(alike), cavity.prior_curve(one), rtol=1e-11)
     expected, found = solved(one, 1000, 100), solved(alike, 1000, 100, seed=2)
     for key in (*COMPARED, "free_energy", "energy"):

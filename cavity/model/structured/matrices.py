@@ -129,11 +129,12 @@ def _from_cells(rows: list[list[str]], names: Sequence[str]) -> tuple[np.ndarray
 
 
 def _are_numbered(labels: Sequence[str], names: Sequence[str]) -> bool:
-    """Whether numbers are labels: the types' names, or 0, 1, …, or the ages 0, 5, …."""
+    """Whether numbers are labels: the types' names, or 0, 1, …, or rising ages."""
     if sorted(map(_plain, labels)) == sorted(map(_plain, names)):
         return True
     numbers = [int(label) if label.isdecimal() else -1 for label in labels]
-    return numbers[0] in (0, 1) and bool(np.all(np.diff(numbers) > 0))
+    plausible = numbers[0] in (0, 1) or (numbers[0] > 0 and len(numbers) > 4)
+    return plausible and bool(np.all(np.diff(numbers) > 0))
 
 
 def read_matrix(path: Path, names: Sequence[str]) -> tuple[np.ndarray, str]:
