@@ -1,7 +1,8 @@
-"""What types and layers cost, and what the correlations between degrees change.
+"""What types and layers cost, what correlations between degrees change, and how good designs are.
 
     python benchmarks/structure.py speed [CONTACTS] [MU]
     python benchmarks/structure.py degrees NETWORK
+    python benchmarks/structure.py design [BUDGET]
 
 `speed` solves 16 age groups in 4 layers at T=16, and one type with as many CONTACTS, to the default
 precision. The matrices are made up, with the diagonal bands that surveys of contacts show.
@@ -81,5 +82,29 @@ def degrees(path: str) -> None:
         print(f"{name}: mmse at t=7 is {result['mmse'][7]} ({result.status})")
 
 
+def design(budget: str = "0.3") -> None:
+    """Two types: the plan beside a grid of plans, and its gain on finite graphs."""
+    types = {"young": {"share": 0.6, "gamma": 0.05}, "old": {"share": 0.4, "gamma": 0.03}}
+    layers = {"work": {"lam": 0.3, "contacts": [[3.5, 0.2], [0.3, 2.2]]}}
+    experiment = Experiment(structure={"types": types, "layers": layers}, horizon=6)
+    spent = float(budget)
+    start = time.process_time()
+    found = popdyn.design(experiment, budget=spent, seed=1, threads=1)
+    print(found, f"\n{time.process_time() - start:.0f} s")
+    for young in np.linspace(max(0, (spent - 0.4) / 0.6), min(1, spent / 0.6), 7):
+        plan = {
+            "dilution.young": 1 - young,
+            "dilution.old": min(1 - (spent - 0.6 * young) / 0.4, 1),
+        }
+        plan = {name: max(each, 0) for name, each in plan.items()}
+        result = popdyn.solve(experiment.replace(plan), seed=2, threads=1)
+        print(f"{young:.2f} of the young tested: {result['mmse'][6]}")
+    for name, plan in (("best", found.plan), ("uniform", dict.fromkeys(found.plan, 1 - spent))):
+        result = single_instance.average(
+            experiment.replace(plan), 20_000, graphs=12, seed=1, threads=1
+        )
+        print(f"{name} on finite graphs: {result['mmse'][6]}")
+
+
 if __name__ == "__main__":
-    {"speed": speed, "degrees": degrees}[sys.argv[1]](*sys.argv[2:])
+    {"speed": speed, "degrees": degrees, "design": design}[sys.argv[1]](*sys.argv[2:])

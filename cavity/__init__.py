@@ -2,6 +2,7 @@
 
 from cavity.comparison import Comparison, compare
 from cavity.config import read_config
+from cavity.designs import Design
 from cavity.errors import ImpossibleError, InputError
 from cavity.estimates import Estimate
 from cavity.loading import load
@@ -23,6 +24,7 @@ from cavity.version import __version__
 __all__ = [
     "Comparison",
     "DegreeLaw",
+    "Design",
     "Estimate",
     "Experiment",
     "ImpossibleError",

@@ -4,6 +4,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 from cavity.comparison import NAME, Comparison
+from cavity.designs import Design
 from cavity.errors import InputError
 from cavity.kinds import SOLVER_KINDS
 from cavity.report import Report
@@ -27,7 +28,7 @@ def load(path: str | Path) -> Report:
     contents = storage.read(path)
     if contents.kind == Scan.kind and contents.header["solver"].get("name") == NAME:
         return Comparison.from_contents(contents)
-    for result_type in (Result, Scan, Threshold):
+    for result_type in (Result, Scan, Threshold, Design):
         if contents.kind == result_type.kind:
             return result_type.from_contents(contents)
     if contents.kind not in SOLVER_KINDS:

@@ -10,6 +10,7 @@ import click
 
 from cavity import InputError, __version__
 from cavity_cli import (
+    design,
     grids,
     infinite,
     one_graph,
@@ -75,6 +76,7 @@ for command in (
     infinite.solve,
     grids.scan,
     grids.compare,
+    design.design,
     trust.stability,
     trust.diagnose,
     outbreak.outbreak,

@@ -8,7 +8,7 @@ from typing import Any
 
 from cavity import InputError
 from cavity.errors import one_of
-from cavity.stored.files import FIGURES, check_writable
+from cavity.stored.files import FIGURES, check_writable, refuse_to_replace
 from cavity.stored.locks import claimed
 
 STORED = (".h5", ".hdf5")
@@ -79,6 +79,18 @@ def check_stored(path: Path | None) -> None:
         raise InputError(
             f"{path} would hold HDF5; name it .h5, then use `cavity show` or `cavity plot`"
         )
+
+
+def stored_seed(kind: Any, out: Path | None, force: bool) -> dict[str, Any]:
+    """Refuse before a search if --out holds no result of this kind. A rerun takes its seed."""
+    if out is None:
+        return {}
+    check_stored(out)
+    check_writable(out)
+    try:
+        return {"seed": kind.load(out).seed} if out.exists() and not force else {}
+    except InputError:
+        raise refuse_to_replace(out) from None
 
 
 def check_output(path: Path | None, *endings: str) -> None:

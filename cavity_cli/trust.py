@@ -1,18 +1,16 @@
 """Commands that tell where the replica-symmetric answer can be trusted."""
 
-from pathlib import Path
 from typing import Any
 
 import click
 
 import cavity
 from cavity import InputError
-from cavity.stored.files import check_writable, refuse_to_replace
 from cavity_cli import options as shared
 from cavity_cli.grids import FINITE, experiment_and_axes, finite_settings, grid_options, run_scan
 from cavity_cli.infinite import seed_for_output
 from cavity_cli.output import show
-from cavity_cli.paths import check_stored
+from cavity_cli.paths import stored_seed
 
 ON_GRAPHS = {
     **FINITE,
@@ -40,18 +38,6 @@ def _bracket(text: str) -> tuple[str, tuple[float, float]]:
     except ValueError:
         raise InputError(f"--threshold {text} is malformed; write NAME=LOW:HIGH") from None
     return name, (low, high)
-
-
-def _stored_seed(out: Path | None, force: bool) -> dict[str, Any]:
-    """Refuse before the search if --out holds no threshold. A rerun takes the stored seed."""
-    if out is None:
-        return {}
-    check_stored(out)
-    check_writable(out)
-    try:
-        return {"seed": cavity.Threshold.load(out).seed} if out.exists() and not force else {}
-    except InputError:
-        raise refuse_to_replace(out) from None
 
 
 @click.command()
@@ -89,7 +75,7 @@ def stability(**options: Any) -> None:
     name, ends = _bracket(options["threshold"])
     experiment = shared.build_experiment(options, {name: ends[0]})
     how = shared.given(options, ("seed", "threads", "progress"))
-    how = _stored_seed(options["out"], options["force"]) | how
+    how = stored_seed(cavity.Threshold, options["out"], options["force"]) | how
     found = cavity.find_threshold(experiment, name, ends, solver, **how)
     show(found, options["as_json"])
     if options["out"]:

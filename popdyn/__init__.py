@@ -2,6 +2,7 @@
 
 from popdyn.expand import expand
 from popdyn.growth import StabilitySolver, stability
+from popdyn.planning.designing import design
 from popdyn.population import Population
 from popdyn.run import Run, Solver, load_run
 from popdyn.solving import scan, solve
@@ -11,6 +12,7 @@ __all__ = [
     "Run",
     "Solver",
     "StabilitySolver",
+    "design",
     "expand",
     "load_run",
     "scan",

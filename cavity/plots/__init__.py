@@ -6,6 +6,7 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
 from cavity.comparison import Comparison
+from cavity.designs import Design
 from cavity.errors import InputError
 from cavity.kinds import SOLVER_KINDS
 from cavity.report import Report
@@ -42,6 +43,7 @@ def plot(
     'expected number of nodes'
     """
     from cavity.plots.comparison import draw_comparison
+    from cavity.plots.design import draw_design
     from cavity.plots.result import draw_result, draw_threshold
     from cavity.plots.scan import draw_scan
     from cavity.plots.style import save_figure
@@ -58,6 +60,8 @@ def plot(
         figure = draw_result(found, quantities)
     elif isinstance(found, Threshold):
         figure = draw_threshold(found)
+    elif isinstance(found, Design):
+        figure = draw_design(found)
     elif isinstance(found, Report) and found.kind in SOLVER_KINDS:
         figure = resolve_name(SOLVER_KINDS[found.kind].drawer)(found)
     elif hasattr(found, "draw"):

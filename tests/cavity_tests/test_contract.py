@@ -53,6 +53,7 @@ MAKERS = {
     "threshold": lambda: cavity.find_threshold(
         EXPERIMENT, "gamma", (0.1, 0.9), with_a_threshold_at_a_third, seed=1
     ),
+    "design": lambda: popdyn.design(EXPERIMENT, budget=0.5, population=50, precision=0.2, **RUN),
     "marginals": lambda: one.infer(RING, SEEN, gamma=0.2, max_sweeps=1, **MODEL),
     "ranking": lambda: one.find_source(RING, SEEN, unknown_age=True, **MODEL),
     "surface": lambda: one.likelihood_surface(

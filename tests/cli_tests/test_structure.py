@@ -96,3 +96,15 @@ def test_what_is_simulated_is_inferred_back(shell):
 )
 def test_what_cannot_be_done_is_refused(shell, line, cause):
     assert cause in shell.error(f"{line} --structure ages.toml")
+
+
+def test_a_design_is_printed_drawn_and_regenerated(shell):
+    # With everyone tested there is nothing to search for, which keeps this short.
+    line = f"design {QUICK} --budget 1 --time 2 --type old --population 60 --precision 0.2"
+    found = shell.json(f"{line} --curve 0 --out d.h5 --plot d.png")
+    assert list(found["plan"]) == ["dilution.young", "dilution.old"]
+    assert {"value", "error"} == set(found["best"]) == set(found["uniform"])
+    assert [each["budget"] for each in found["curve"]] == [0]
+    assert Path("d.png").exists()
+    assert shell.json(shlex.join(shlex.split(cavity.load("d.h5").command())[1:])) == found
+    assert "cannot be spent" in shell.error(f"design {QUICK} --budget 1.5")
