@@ -1,6 +1,7 @@
 """Contact matrices: entry [a, b] is the mean number of contacts of type b that type a has."""
 
 import csv
+import itertools
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -94,10 +95,26 @@ def _order(labels: Sequence[str], names: Sequence[str]) -> list[int] | None:
     return None
 
 
+def _square(rows: list[list[str]], size: int) -> list[list[str]]:
+    """A long table, whose last three columns are two labels and a number, as a square one."""
+    body = rows[1:] if rows and not _NUMBER.fullmatch(rows[0][-1]) else rows
+    if size < 2 or len(body) < size**2 or any(len(row) < 3 for row in body):
+        return rows
+    cells = {(row[-3], row[-2]): row[-1] for row in body}
+    labels = list(dict.fromkeys(own for own, _ in cells))
+    if len(labels) != size or set(cells) != set(itertools.product(labels, labels)):
+        return rows
+    if len(cells) < len(body):
+        raise InputError(
+            "it lists a pair of types more than once; keep the rows of one country and one setting"
+        )
+    return [labels, *([own, *(cells[own, other] for other in labels)] for own in labels)]
+
+
 def _from_cells(rows: list[list[str]], names: Sequence[str]) -> tuple[np.ndarray, str]:
     size = len(names)
     # A title or a footnote has one cell.
-    rows = [row for row in rows if size == 1 or sum(map(bool, row)) > 1]
+    rows = _square([row for row in rows if size == 1 or sum(map(bool, row)) > 1], size)
     header, body = rows[:-size], rows[-size:]
     widths = sorted({len(row) for row in body})
     if len(header) > 1 or len(body) < size or widths not in ([size], [size + 1]):
@@ -138,7 +155,7 @@ def _are_numbered(labels: Sequence[str], names: Sequence[str]) -> bool:
 
 
 def read_matrix(path: Path, names: Sequence[str]) -> tuple[np.ndarray, str]:
-    """A square table, with or without labels, in the order of `names`; and any note on it."""
+    """A square or a long table, in the order of `names`; and any note on it."""
     lines = read_lines(path, "a matrix of contacts")
     try:
         matrix, note = _from_cells(_cells(lines), names)
