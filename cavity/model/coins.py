@@ -32,8 +32,13 @@ AnyModel = TypeVar("AnyModel")  # a dataclass with the fields of Parameters, and
 
 
 def canonical(name: str) -> str:
-    """Names may be spelled as options (false-rate) or as in Python (false_rate)."""
-    return str(name).strip().replace("-", "_")
+    """Names may be spelled as options (false-rate) or as in Python (false_rate).
+
+    What follows the parameter after a dot is the user's name for a type or a layer, and is kept.
+    """
+    parts = str(name).strip().split(".")
+    own = 1 + (parts[0] == "assume")
+    return ".".join([*(part.replace("-", "_") for part in parts[:own]), *parts[own:]])
 
 
 def learned_names(learn: str | Sequence[str], allowed: Sequence[str]) -> tuple[str, ...]:

@@ -6,6 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cavity import Experiment, InputError, prior_curve, read_structure
+from cavity.scans.axes import parse_axes
+from popdyn import Solver
 from single_instance import as_network, random_graph
 from single_instance.synthetic.structured import structured_network
 
@@ -77,6 +79,7 @@ def test_a_survey_matrix_is_symmetrised_with_a_note():
         "age,Old,young\nOld,0.5,0.6\nyoung,0.4,2\n",
         "age,old,young\nyoung,0.4,2\nold,0.5,0.6\n",
         "Contacts at work;;\n\n;young;old\nyoung;2;0,4\nold;0,6;0,5\n;;\n",
+        "place,own,other,mean\nx,old,old,0.5\nx,old,young,0.6\nx,young,old,0.4\nx,young,young,2",
         "# from a survey\n  2   0.4\n0.6   0.5\n",
         "\tyoung\told\t\nyoung\t2\t0.4\t\nold\t0.6\t0.5\t\n",
     ],
@@ -127,6 +130,14 @@ def test_every_number_can_be_replaced_by_its_name():
             experiment.replace({name: 0.5})
     with pytest.raises(InputError, match="needs a `structure`"):
         Experiment(gamma=0.1, lam=0.2, assume={"lam.work": 0.3})
+
+
+def test_a_type_keeps_the_hyphen_in_its_name():
+    ages = tables({"0-4": {"share": 0.6}, "5+": {"share": 0.4}})
+    experiment = Experiment(structure=ages, gamma=0.1, learn="false-rate.0_4")
+    assert experiment.learn == ("false_rate.0-4",)
+    axes = parse_axes({"assume.false-rate.0-4": [0.1]}, Solver())
+    assert list(axes) == ["assume.false_rate.0-4"]
 
 
 @settings(max_examples=12)

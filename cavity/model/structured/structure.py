@@ -58,7 +58,7 @@ ONE_CHANNEL = Channels(np.zeros(1, np.int64), np.zeros(1, np.int64), np.ones(1))
 
 def matching(name: str) -> str:
     """Names that are equal in this form cannot be told apart in options."""
-    return canonical(name).lower()
+    return str(name).strip().replace("-", "_").lower()
 
 
 @dataclass(frozen=True, repr=False)
