@@ -24,6 +24,7 @@ SHORTEST_WINDOW = MIN_MODES * SWEEPS_PER_MODE
 RELATIVE = 15  # the relative precision, in units of the absolute one: 3% by default
 # An MMSE below this share of the prior's counts as that share: at its largest, and at any time.
 NEARLY_PERFECT, SMALL = 1e-3, 0.05
+LAST_FEW = 1e-3  # once fewer of a type are left, as hubs soon are, its checks grow no stricter
 BURST = 100
 FEWEST_SOURCES = 10  # expected in a plain population
 WATCHED = [slot.SQUARED_ERROR, slot.VARIANCE, slot.BELIEF, slot.FREE_ENERGY]  # for a transient
@@ -79,6 +80,9 @@ class Judge:
         self.curve, variance = prior_curve(experiment), prior_variance(experiment)
         # Rounding hides whatever happens to fewer nodes than this.
         self.variance = np.maximum(variance, 1e-12 * self.curve + 1e-40)
+        self._of_one_type = place_of(experiment).whole is not experiment
+        if self._of_one_type:
+            self.variance = np.maximum(self.variance, LAST_FEW * self.curve)
         self.tolerance = np.minimum(precision, self.relative * self.variance) + 1e-12 * self.curve
         # Each of K types must pass the same tests, at the precision that 1/K of the nodes allow.
         names = (
@@ -199,8 +203,8 @@ class Judge:
             units[peak] = value[peak]
         units = np.append(units, self._free_energy_unit(free_energy.mean()))
         allowed = np.minimum(self.precision, self.relative * units)
-        of_one_type = place_of(self.experiment).whole is not self.experiment  # has no free energy
-        worst = int(np.argmax((error / allowed)[: -1 if of_one_type else None]))
+        checked = slice(-1 if self._of_one_type else None)  # a type has no free energy
+        worst = int(np.argmax((error / allowed)[checked]))
         name = f"mmse at t={worst}" if worst < len(value) else "free_energy"
         return float(error[worst] / allowed[worst]), (
             f"the error of {name} is {error[worst]:.2g}, and the precision "

@@ -46,11 +46,18 @@ class StructuredPopulation(PooledPopulation):
         assert self.experiment.structure is not None
         shares, (sums, weights) = self.experiment.structure.shares, self._sums_by_type()
         own = sums[:, : slot.count(self.experiment.horizon)]
-        # A type's bias comes from its neighbours' messages, and so from their fields too.
-        own[:, slot.FIELD] = np.maximum(own[:, slot.FIELD], self._met @ own[:, slot.FIELD])
         mixed = self._mixed(shares / weights) if len(shares) > 1 else own[0]
         overall = self._with_energy(by_type.pooled_over_types(own, shares, mixed))
+        # A node's bias comes from the fields on the messages that it receives.
+        ends = shares * [each.graph.mean for each in self._types]
+        fields = self._mean_fields(own[:, slot.FIELD], np.vstack([ends, self._met]))
+        overall[slot.FIELD], own[:, slot.FIELD] = fields[0], fields[1:]
         return by_type.stacked(overall, own, self._counts(sums * shares[:, None, None]))
+
+    def _mean_fields(self, fields: np.ndarray, senders: np.ndarray) -> np.ndarray:
+        """[row, t]: the mean of fields [type, t] over the messages with θ = t from each mixture."""
+        laws = np.array([each.law for each in self._element_strata])
+        return senders @ (laws * fields) / np.maximum(senders @ laws, 1e-300)
 
     def _mixed(self, factors: np.ndarray) -> np.ndarray:
         """The scores of all recorded nodes in one random order, with a factor for each type."""

@@ -12,7 +12,7 @@ from cavity.model.degrees import MAX_DEGREE, DegreeLaw
 from cavity.model.structured.structure import Structure, Type
 
 DOUBLING = "doubling"
-FEWEST_ENDS = 0.005  # the least share of the ends of edges that the last of those classes holds
+FEWEST_ENDS = 0.1  # of the ends of edges, in the last of those classes. Classes of hubs are dear.
 
 
 class DegreeClass(NamedTuple):
