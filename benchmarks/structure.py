@@ -3,6 +3,7 @@
     python benchmarks/structure.py speed [CONTACTS] [MU]
     python benchmarks/structure.py degrees NETWORK
     python benchmarks/structure.py design [BUDGET]
+    python benchmarks/structure.py errors [RUNS]
 
 `speed` solves 16 age groups in 4 layers at T=16, and one type with as many CONTACTS, to the default
 precision. The matrices are made up, with the diagonal bands that surveys of contacts show.
@@ -16,6 +17,7 @@ import numpy as np
 import popdyn
 import single_instance
 from cavity import Experiment, read_structure
+from cavity.comparison import in_errors
 
 AGES = 16
 
@@ -71,15 +73,15 @@ def degrees(path: str) -> None:
     classes = read_structure({"degrees": "doubling", "layers": {"all": {"graph": network}}})
     fields = {"gamma": 0.02, "lam": 0.06, "dilution": 0.7}
     uncorrelated = Experiment(graph=network.degree_law(), **fields)
-    for name, result in (
-        ("degrees alone", popdyn.solve(uncorrelated, seed=1)),
-        ("with classes", popdyn.solve(Experiment(structure=classes, **fields), seed=1)),
-        (
-            "the network",
-            single_instance.average(uncorrelated, network.nodes, network=network, seed=1),
-        ),
+    limit = popdyn.Solver(population=4000, precision=0.004, sweeps=76)
+    for name, solver, experiment in (
+        ("with classes", limit, Experiment(structure=classes, **fields)),
+        ("degrees alone", limit, uncorrelated),
+        ("the network", single_instance.FiniteSolver(network.nodes, network=network), uncorrelated),
     ):
-        print(f"{name}: mmse at t=7 is {result['mmse'][7]} ({result.status})")
+        start, result = time.process_time(), solver(experiment, 1, 1)
+        spent = f"{result.status}, {time.process_time() - start:.0f} s"
+        print(f"{name}: mmse at t=7 is {result['mmse'][7]} ({spent})", *result.notes)
 
 
 def design(budget: str = "0.3") -> None:
@@ -106,5 +108,34 @@ def design(budget: str = "0.3") -> None:
         print(f"{name} on finite graphs: {result['mmse'][6]}")
 
 
+def errors(runs: str = "30") -> None:
+    """How often two error bars of a small run cover a run that is twenty times as large."""
+    types = {"rare": {"share": 0.001, "gamma": 0.2, "dilution": 0.2}, "rest": {"share": 0.999}}
+    layers = {"near": {"lam": 0.4, "contacts": 1}, "far": {"lam": 0.15, "contacts": 2}}
+    structure = {"types": types, "layers": layers}
+    experiment = Experiment(structure=structure, horizon=6, gamma=0.02, dilution=0.6)
+    large = popdyn.solve(experiment, population=20_000, sweeps=200, seed=0, threads=1)
+    found = [
+        popdyn.solve(experiment, population=2000, seed=1 + run, threads=1)
+        for run in range(int(runs))
+    ]
+    print(f"{sum(each.converged for each in found)} converged")
+    for name in (
+        "mmse",
+        "mmse.rare",
+        "mmse.rest",
+        "auc",
+        "auc.rare",
+        "overlap.rare",
+        "free_energy",
+    ):
+        covered = np.mean([np.abs(in_errors(each[name], large[name])) < 2 for each in found])
+        print(
+            f"{name}: {covered:.0%}, with errors of {np.mean([x[name].error for x in found]):.2g}"
+        )
+
+
 if __name__ == "__main__":
-    {"speed": speed, "degrees": degrees, "design": design}[sys.argv[1]](*sys.argv[2:])
+    {"speed": speed, "degrees": degrees, "design": design, "errors": errors}[sys.argv[1]](
+        *sys.argv[2:]
+    )

@@ -149,6 +149,8 @@ class Comparison(Report):
         shown: list[tuple[str, int | None]] = [
             ("mmse", t) for t in range(limit.experiment.horizon + 1)
         ]
+        if len(limit.by_type) > 1:
+            shown += [(f"mmse.{name}", limit.experiment.horizon // 2) for name in limit.by_type]
         shown += [("free_energy", None), *((f"learned.{name}", None) for name in limit.learned)]
         rows: list[list[Any]] = [["status", *(each.status for each in (limit, *finite))]]
         for name, t in shown:

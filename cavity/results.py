@@ -15,7 +15,7 @@ from cavity.stored import provenance
 from cavity.stored.storage import Contents
 from cavity.tables import Table
 
-FEW_TYPES = 4
+FEW_TYPES = 4  # up to so many, printed tables have room for each
 VERDICTS = {True: "stable", False: "unstable", None: "undecided"}
 
 

@@ -135,7 +135,7 @@ def simulate(contacts: Path | None, **options: Any) -> None:
 
 
 def _simulate_structure(contacts: Path | None, options: dict[str, Any], seed: int) -> None:
-    from single_instance.synthetic.structured import StructuredOutbreak, structured_network
+    import single_instance
 
     if contacts is not None or options["nodes"] is None:
         raise InputError("--structure draws a network: it needs --nodes, and takes no CONTACTS")
@@ -147,19 +147,12 @@ def _simulate_structure(contacts: Path | None, options: dict[str, Any], seed: in
     if by_layer or any(isinstance(each, dict) for each in fields.values()):
         raise InputError("with --structure, values by layer or by type belong in its file")
     experiment = shared.build_experiment(options | fields)
-    assert experiment.structure is not None
-    rng = np.random.default_rng(seed)
-    drawn = StructuredOutbreak(
-        experiment, *structured_network(experiment.structure, options["nodes"], rng), rng
+    outbreak, seen, names = single_instance.simulate_structure(
+        experiment, options["nodes"], seed=seed
     )
-    warn([*structure_notes(experiment), *drawn.network.notes])
-    # Where the two directions of a contact differ, each is a row with its own lambda.
-    alike = all(each.susceptibility == 1 for each in experiment.structure.types)
-    network = drawn.network if alike else drawn.directed_network()
-    names = np.array(experiment.structure.names, object)[drawn.of_node]
-    types = Table(["node", "type"], list(zip(map(str, network.labels), names, strict=True)))
-    seen, more = drawn.observations(), {"types.csv": types.to_csv()}
-    _write(network, [drawn.outbreak], seen, seed, experiment.to_dict(), options, more)
+    warn([*structure_notes(experiment), *outbreak.network.notes])
+    more = {"types.csv": Table(["node", "type"], enumerate(names)).to_csv()}
+    _write(outbreak.network, [outbreak], seen, seed, experiment.to_dict(), options, more)
 
 
 def _write(

@@ -36,6 +36,7 @@ _HOMES = {
     "sample_posterior": "monte_carlo",
     "simulate": "synthetic.simulation",
     "simulate_cascades": "synthetic.simulation",
+    "simulate_structure": "synthetic.structured",
     "stability": "ensembles.growth",
 }
 __all__ = list(_HOMES)
@@ -71,6 +72,7 @@ if TYPE_CHECKING:  # type checkers and editors cannot follow `__getattr__`
     from single_instance.synthetic.rewiring import rewire as rewire
     from single_instance.synthetic.simulation import simulate as simulate
     from single_instance.synthetic.simulation import simulate_cascades as simulate_cascades
+    from single_instance.synthetic.structured import simulate_structure as simulate_structure
 else:
 
     def __getattr__(name: str) -> object:

@@ -11,7 +11,7 @@ import numpy as np
 from cavity.columns import Columns
 from cavity.estimates import Estimate
 from cavity.report import Report
-from cavity.results import Result
+from cavity.results import FEW_TYPES, Result
 from cavity.scans.axes import experiment_at
 from cavity.status import Status, overall
 from cavity.stored import storage
@@ -116,7 +116,9 @@ class Scan(Columns, Report):
     def tables(self) -> list[Table]:
         """One line for each point, for reading. A large scan shows its first points."""
         t = int(min(self.axes.get("horizon", [self.experiment.horizon]))) // 2
-        wanted = ("mmse", "auc", "free_energy", "growth_rate")
+        wanted = ["mmse", "auc", "free_energy", "growth_rate"]
+        if (structure := self.experiment.structure) and 1 < len(structure.types) <= FEW_TYPES:
+            wanted += [f"mmse.{name}" for name in structure.names]
         names = [
             name for name in self.quantities if name in wanted or name.startswith("learned.")
         ] or self.quantities

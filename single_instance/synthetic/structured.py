@@ -22,7 +22,8 @@ from single_instance.synthetic.simulation import spread
 
 def type_sizes(structure: Structure, nodes: int) -> np.ndarray:
     """[type]: its share of so many nodes, by largest remainders."""
-    exact = structure.shares * check_size(nodes, structure.graph.mean)
+    nodes = check_size(nodes, structure.graph.mean)
+    exact = structure.shares * nodes
     sizes = exact.astype(np.int64)
     sizes[np.argsort(sizes - exact, kind="stable")[: nodes - sizes.sum()]] += 1
     # Nobody can meet more people of a type than there are.
@@ -161,7 +162,7 @@ class StructuredOutbreak:
             np.tile(network.layer, 2),
         )
         lam = self.experiment.planted.rates[layer, self.of_node[j]]
-        return Network(network.labels, i, j, None, lam, True, layers=network.layers, layer=layer)
+        return dataclasses.replace(network, i=i, j=j, lam=lam, directed=True, layer=layer)
 
     def _test(self, index: int, rng: np.random.Generator) -> Tested:
         own, node = self.experiment.types[index], np.flatnonzero(self.of_node == index)
@@ -216,3 +217,30 @@ def _columns(own: Experiment, tested: Tested) -> tuple[np.ndarray, ...]:
         *np.where(has_own, accuracy, np.nan),
         np.full(len(node), "state" if testing.results > 2 else None, object),
     )
+
+
+def simulate_structure(
+    experiment: Experiment, nodes: int, *, seed: Seed = None
+) -> tuple[Outbreak, Observations, list[str]]:
+    """Draw a network from an experiment's structure, an epidemic on it, and the tests.
+
+    nodes: how many. Their labels are 0, 1, ….
+    seed: a number, or a numpy generator.
+
+    Returns the outbreak, its observations, and the name of each node's type. The outbreak's
+    `network` has layers. If a susceptibility is not 1, it is directed and has its own lambdas.
+
+    >>> types = {"young": {"share": 0.75}, "old": {"share": 0.25, "dilution": 1}}
+    >>> ages = {"types": types, "layers": {"work": {"contacts": 3}}}
+    >>> _, seen, names = simulate_structure(Experiment(structure=ages, gamma=0.1, lam=0.2), 100)
+    >>> seen, names.count("old")
+    (<Observations: 75 rows>, 25)
+    """
+    if not (structure := experiment.structure):
+        raise InputError("this experiment has no `structure`; see random_graph() and simulate()")
+    rng = np.random.default_rng(seed)
+    drawn = StructuredOutbreak(experiment, *structured_network(structure, nodes, rng), rng)
+    outbreak, names = drawn.outbreak, structure.names
+    if any(each.susceptibility != 1 for each in structure.types):
+        outbreak = dataclasses.replace(outbreak, network=drawn.directed_network())
+    return outbreak, drawn.observations(), [names[index] for index in drawn.of_node.tolist()]

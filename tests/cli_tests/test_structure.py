@@ -43,6 +43,7 @@ def test_a_scan_varies_a_type_and_resumes(shell):
         0.1,
         0.2,
     ]
+    assert "mmse.old[t=1]" in shell("show s.h5").stdout
     assert cavity.load("s.h5")["mmse.old"].axes == ("gamma.old", "assume.lam.work", "time")
 
 
@@ -50,11 +51,12 @@ def test_a_network_is_compared_with_the_limit_of_its_classes(shell):
     network = single_instance.random_graph("ba:2", 60, seed=1)
     Path("net.csv").write_text("i,j\n" + "".join(map("{},{}\n".format, network.i, network.j)))
     found = shell.json(
-        "compare --graph file:net.csv --degree-classes 4 --gamma 0.1 --lam 0.2 --horizon 3 "
-        f"--graphs 3 --seed 1 --threads 1 {FEW}"
+        "compare --out c.h5 --graph file:net.csv --degree-classes 4 --gamma 0.1 --lam 0.2 "
+        f"--horizon 3 --graphs 3 --seed 1 --threads 1 {FEW}"
     )
     assert list(found["limit"]["by_type"]) == list(found["finite"][0]["by_type"]) == ["0-3", "4+"]
     assert "mmse.4+" in found["finite"][0]["differences"]
+    assert "mmse.4+[t=1]" in shell("show c.h5").stdout
 
 
 def test_what_is_simulated_is_inferred_back(shell):
