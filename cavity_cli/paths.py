@@ -12,7 +12,7 @@ from cavity.stored.files import FIGURES, check_writable, refuse_to_replace
 from cavity.stored.locks import claimed
 
 STORED = (".h5", ".hdf5")
-OUTPUTS = ("out", "plot", "surface", "transmissions", "mu_out", "save_population")
+OUTPUTS = ("out", "plot", "surface", "transmissions", "history", "mu_out", "save_population")
 NUMBER_OR_FILE = ("mu", "immune")
 
 
