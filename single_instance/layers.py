@@ -117,12 +117,14 @@ def distinct_contacts(network: Network) -> Network:
 
 
 def loop_notes(network: Network) -> list[str]:
-    note = (
-        "the members of a group meet as pairs, and message passing is only approximate on such "
-        "short loops: where few infection times are known it overstates the spread, and learned "
-        "values can be off by more than their errors"
-    )
-    return [note] if network.reading.get("largest_group", 0) > 2 else []
+    if not network.clustered_layers:
+        return []
+    return [
+        f"the contacts in {_listed(network.clustered_layers)} form short loops, as groups of three "
+        "or more do, and message passing is only approximate on those. Unless the infection times "
+        "are known, it overstates the spread, and a learned lam can be wrong severalfold, which "
+        "its error does not show"
+    ]
 
 
 def with_groups(contacts: Network | None, groups: Groups, horizon: int) -> Network:
@@ -149,13 +151,11 @@ def with_groups(contacts: Network | None, groups: Groups, horizon: int) -> Netwo
     added |= {"lam": np.full(len(added["i"]), np.nan), "exposure": np.ones(len(added["i"]))}
     own = {"layer": np.zeros(len(base.i), np.int64), **base.columns()}
     columns: dict[str, Any] = {name: np.r_[column, added[name]] for name, column in own.items()}
-    sizes = list(map(len, groups.members.values()))
-    facts = {"groups": len(sizes), "largest_group": max(sizes), "group_columns": [*groups.columns]}
     return dataclasses.replace(
         base,
         labels=[*base.labels, *(groups.labels[k] for k in strangers.tolist())],
         layers=layers,
-        reading=base.reading | facts,
+        reading=base.reading | {"group_columns": list(groups.columns)},
         notes=(*base.notes, *groups.notes),
         **columns,
     )

@@ -61,6 +61,19 @@ def _check_lambdas(columns: dict[str, np.ndarray]) -> None:
         raise InputError("the lambda of every contact must be a probability in [0, 1]")
 
 
+def _share_in_triangles(network: "Network", sample: int = 500) -> float:
+    """Of about this many pairs, evenly spaced."""
+    from scipy.sparse import csr_array
+
+    low, high, _ = network.edges
+    if not len(low):
+        return 0.0
+    ends = np.r_[low, high], np.r_[high, low]
+    links = csr_array((np.ones(2 * len(low)), ends), (network.nodes, network.nodes))
+    every = 1 + len(low) // sample
+    return float(np.mean(links[low[::every]].multiply(links[high[::every]]).sum(axis=1) > 0))
+
+
 def exposed(lam: Any, exposure: np.ndarray) -> np.ndarray:
     """1 − (1−λ)^exposure: the probability of transmitting in that many contacts."""
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -188,6 +201,19 @@ class Network:
     def components(self) -> int:
         """How many connected components there are, counting isolated nodes."""
         return int(self.component.max()) + 1
+
+    @cached_property
+    def clustered_layers(self) -> tuple[str, ...]:
+        """The layers in which over a tenth of the pairs share a third contact, as in households.
+
+        >>> Network("abc", [0, 1, 2], [1, 2, 0], layers=["home"], layer=[0, 0, 0]).clustered_layers
+        ('home',)
+        """
+        return tuple(
+            name
+            for k, name in enumerate(self.layers)
+            if _share_in_triangles(self.with_contacts(np.flatnonzero(self.layer == k))) > 0.1
+        )
 
     def with_contacts(self, chosen: np.ndarray) -> "Network":
         """The same nodes with some of the contacts.
