@@ -109,7 +109,7 @@ def design(budget: str = "0.3") -> None:
 
 
 def errors(runs: str = "30") -> None:
-    """How often two error bars of a small run cover a run that is twenty times as large."""
+    """How often two error bars of a small run cover a run that is ten times as large."""
     types = {"rare": {"share": 0.001, "gamma": 0.2, "dilution": 0.2}, "rest": {"share": 0.999}}
     layers = {"near": {"lam": 0.4, "contacts": 1}, "far": {"lam": 0.15, "contacts": 2}}
     structure = {"types": types, "layers": layers}

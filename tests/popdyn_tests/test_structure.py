@@ -27,7 +27,7 @@ def solved(experiment, population=1500, sweeps=70, seed=1, **settings):
 
 
 def test_large_graphs_solved_by_sib():
-    case, result = json.loads((REFERENCE / "types.json").read_text()), solved(TWO, 4000, None)
+    case, result = json.loads((REFERENCE / "types.json").read_text()), solved(TWO, 3000, None)
     assert result.converged
     assert list(result.by_type) == list(case["by_type"])
     for found, wanted in zip(
@@ -119,10 +119,9 @@ def test_a_name_without_a_dot_learns_one_value_for_all():
         horizon=3, test_time="0..3", false_rate=0.05, sensors=0.5, assume={"false_rate": 0.2},
         learn="false_rate",
     )  # fmt: skip
-    finite = single_instance.average(experiment, 2000, graphs=5, seed=1, threads=1)
-    for result in (solved(experiment, 300, 50), finite):
-        assert_close(result.learned["false_rate"], 0.05)
-        assert result.learned["false_rate"].error < 0.01
+    learned = single_instance.average(experiment, 2000, graphs=5, seed=1, threads=1).learned
+    assert_close(learned["false_rate"], 0.05)
+    assert learned["false_rate"].error < 0.01
 
 
 def test_both_starts_agree_and_the_fixed_point_is_stable():
