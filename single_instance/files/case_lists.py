@@ -13,6 +13,7 @@ from single_instance.files.frames import frame_records
 from single_instance.files.line_lists import Person, event_steps, with_one_kind_of_time
 from single_instance.files.names import EVENTS, LINE_LIST
 from single_instance.files.numbers import is_unknown, number
+from single_instance.files.observed import rows_of_nodes
 from single_instance.files.records import ABSENT, Records, Source, excerpt, some
 from single_instance.files.schema import (
     UNNAMED,
@@ -35,7 +36,6 @@ from single_instance.observations import S
 ARGUMENTS = {"node": "id", **{x: x for x in ("onset", "confirmed", "tested", "result", "recovery")}}
 _SETTINGS = "household hh family class classroom ward school workplace"
 _USUAL_GROUPS = {x + end for x in _SETTINGS.split() for end in ("", "id", "no", "number", "name")}
-_TOTALS = ("total", "totals", "grandtotal", "sum", "totalcases")
 _GROUP = "group "  # begins the role of a column of groups; the layer's name follows
 
 Memberships = dict[str, list[tuple[int, str]]]  # for each layer, pairs of a person and a group
@@ -133,7 +133,8 @@ def _place(argument: str, name: str, header: Sequence[Any], source: Source, line
 def _records(table: Any, name: str, schema: _Cases, encoding: str | None) -> Records:
     if isinstance(table, str | os.PathLike):
         text, source = read_text(table, encoding, schema.fits)
-        return _without_total(read_table(text, source, schema, Naming(by_name=schema.chosen)))
+        records = read_table(text, source, schema, Naming(by_name=schema.chosen))
+        return rows_of_nodes(records) if "node" in records.cells else records
     import pandas
 
     try:
@@ -142,22 +143,12 @@ def _records(table: Any, name: str, schema: _Cases, encoding: str | None) -> Rec
         raise InputError(
             f"`{name}` must be a path, a data frame, or a mapping from names to columns"
         ) from None
-    return _without_total(frame_records(frame, schema, Source(name, is_file=False)))
+    return frame_records(frame, schema, Source(name, is_file=False))
 
 
 def _code(cell: Any) -> str:
     """One text for 1, 1.0 and a spreadsheet's 1E+00."""
     return spelling(re.sub(r"(?<=\d)E(?=\+\d\d$)", "e", str(cell).strip()))
-
-
-def _without_total(records: Records) -> Records:
-    """Spreadsheets often end with a row of sums, which is no case."""
-    labels = records.cells.get("node", ())
-    if len(labels) < 2 or plain(labels[-1]) not in _TOTALS:
-        return records
-    last = len(labels) - 1
-    records.source.note(f"left out {excerpt(labels[-1])} ({records.counted([last])})")
-    return records.only(range(last))
 
 
 def _blank(records: Records, missing: Mapping[str, Sequence[Any]]) -> None:
