@@ -90,7 +90,7 @@ def test_every_function_returns_a_result_that_is_tested_here_or_plain_data():
     assert exported - {Report} == {type(made(name)) for name in MAKERS}
     returned = {f.__annotations__["return"] for f in everything if inspect.isfunction(f)}
     others = {each for each in returned if inspect.isclass(each)} - exported
-    assert others == {np.ndarray, one.Network, one.Observations, popdyn.Run}
+    assert others == {np.ndarray, cavity.Structure, one.Network, one.Observations, popdyn.Run}
 
 
 @pytest.mark.parametrize("name", MAKERS)
