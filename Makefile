@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-all lint
 
 demo: .venv/installed
 	mkdir -p demo
@@ -12,6 +12,9 @@ demo: .venv/installed
 	@echo "Wrote demo/phase_diagram.h5 and demo/phase_diagram.png"
 
 test: .venv/installed-dev
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
+
+test-all: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: .venv/installed-dev

@@ -93,6 +93,7 @@ def test_every_figure_is_declared_validly(full):
             assert all(h == int(h) for h in vary.get("horizon", [experiment.horizon]))
 
 
+@pytest.mark.slow
 def test_a_figure_is_drawn(shell):
     shell("reproduce bbm5")
     assert len(list(Path("figures").glob("bbm5-*.png"))) == 2

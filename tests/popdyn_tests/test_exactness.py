@@ -61,7 +61,10 @@ def enumerate_tree(experiment, root, observed=True):
         {**ROUNDS, "symptomatic": 0.4},
         {**ROUNDS, **SEIR, "test": "active", "immune": 0.2, "assume": {"sensitivity": 0.6}},
         {"horizon": 13, "lam": 0.15, "test_time": "0..13", "sensors": 0.2},
-        {"horizon": 66, "lam": 0.02, "test_time": "50..66", "sensors": 0.2},
+        pytest.param(
+            {"horizon": 66, "lam": 0.02, "test_time": "50..66", "sensors": 0.2},
+            marks=pytest.mark.slow,
+        ),
     ],
     ids=str,
 )

@@ -30,8 +30,9 @@ def test_large_graphs_solved_by_sib(name):
         assert_close(result[key], expected["value"], slack, error_bars=0)
 
 
-@pytest.mark.parametrize("index", [0, 1, 5])  # benchmarks/published.py runs them all
+@pytest.mark.parametrize("index", [0, 1, pytest.param(5, marks=pytest.mark.slow)])
 def test_rare_sources_with_default_settings(index):
+    """benchmarks/published.py runs them all."""
     case = json.loads((REFERENCE / "rare_sources.json").read_text())[index]
     result = popdyn.solve(Experiment(**case["options"]), seed=1)
     assert result.converged
