@@ -13,18 +13,18 @@ from single_instance.files.frames import frame_records
 from single_instance.files.line_lists import Person, event_steps, with_one_kind_of_time
 from single_instance.files.names import EVENTS, LINE_LIST
 from single_instance.files.numbers import is_unknown, number
-from single_instance.files.observed import rows_of_nodes
+from single_instance.files.observed import node_labels, rows_of_nodes
 from single_instance.files.records import ABSENT, Records, Source, excerpt, some
 from single_instance.files.schema import (
     UNNAMED,
     Naming,
     Sample,
     Schema,
+    place_of,
     plain,
     report_ignored,
     unused,
 )
-from single_instance.files.spellings import note_doubtful, respellings
 from single_instance.files.table import read_table
 from single_instance.files.text import read_text
 from single_instance.files.timing import Timing
@@ -122,12 +122,7 @@ class _Cases(Schema):
 
 
 def _place(argument: str, name: str, header: Sequence[Any], source: Source, line: Any) -> int:
-    found = [k for k, x in enumerate(header) if str(x).strip() == str(name).strip()]
-    found = found or [k for k, x in enumerate(header) if plain(x) == plain(name)]
-    if len(found) != 1:
-        fault = "is there twice" if found else f"is not among {some(header, 30)}"
-        raise source.error(f"`{argument}` names the column {excerpt(name)}, which {fault}", line)
-    return found[0]
+    return place_of(name, header, source, line, f"`{argument}` names the column", 30)
 
 
 def _records(table: Any, name: str, schema: _Cases, encoding: str | None) -> Records:
@@ -168,12 +163,9 @@ def _people(records: Records) -> dict[Hashable, list[int]]:
     if "node" not in records.cells:
         records.source.note("no column holds ids, so the rows are numbered from 1; `id` names one")
         return {str(row + 1): [row] for row in range(len(records.lines))}
-    labels = records.labels("node")
-    changed = respellings(list(dict.fromkeys(labels)), records, ["node"])
     people: dict[Hashable, list[int]] = {}
-    for row, label in enumerate(labels):
-        people.setdefault(changed.get(label, label), []).append(row)
-    note_doubtful(list(people), records.source)
+    for row, label in enumerate(node_labels(records, None)):
+        people.setdefault(label, []).append(row)
     repeated = [label for label, rows in people.items() if len(rows) > 1]
     if repeated and "result" not in records.cells:
         records.source.note(f"rows with the same id were read as one person: {some(repeated, 3)}")

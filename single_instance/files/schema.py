@@ -28,6 +28,18 @@ def column_of(sample: Sample, k: int) -> list[Any]:
     return [row[k] for row in sample if k < len(row)]
 
 
+def place_of(
+    name: Any, header: Sequence[Any], source: Source, line: int | None, asker: str, shown: int = 20
+) -> int:
+    """The one column with this name. An error begins with `asker`, and shows so many names."""
+    found = [k for k, x in enumerate(header) if str(x).strip() == str(name).strip()]
+    found = found or [k for k, x in enumerate(header) if plain(x) == plain(name)]
+    if len(found) != 1:
+        fault = "is there twice" if found else f"is not among {some(header, shown)}"
+        raise source.error(f"{asker} {excerpt(name)}, which {fault}", line)
+    return found[0]
+
+
 @dataclass(frozen=True)
 class Naming:
     """The user's `columns`: roles by place, as "t,i,j", or by the header's names, as "t=day"."""
@@ -45,15 +57,10 @@ class Naming:
         self, header: Sequence[Any], source: Source, line: int | None = None
     ) -> dict[str, int]:
         """The columns that are named."""
-        places = {}
-        for role, name in self.by_name.items():
-            found = [k for k, x in enumerate(header) if str(x).strip() == name]
-            found = found or [k for k, x in enumerate(header) if plain(x) == plain(name)]
-            if len(found) != 1:
-                fault = "is there twice" if found else f"is not among {some(header, 20)}"
-                raise source.error(f"`columns` names {excerpt(name)}, which {fault}", line)
-            places[role] = found[0]
-        return places
+        named = self.by_name.items()
+        return {
+            role: place_of(name, header, source, line, "`columns` names") for role, name in named
+        }
 
     def advice(self, source: Source, **more: Any) -> str:
         """The argument that names these columns as well, in a form that needs no shell quotes."""

@@ -14,7 +14,7 @@ from cavity.status import Status
 from single_instance.files.case_lists import CaseList, read_cases
 from single_instance.files.numbers import number
 from single_instance.files.records import some
-from single_instance.files.times import binned, start_date
+from single_instance.files.times import EPOCH_SECONDS, binned, start_date
 from single_instance.investigation import summary
 from single_instance.investigation.assumptions import assumptions
 from single_instance.investigation.endings import evidence_with_endings
@@ -180,7 +180,7 @@ def _last_step(end: float | str | None, listed: CaseList) -> int | None:
     if end is None:
         return None
     clock, value = listed.clock, number(end)
-    if clock.calendar and (value is None or value < 1e8):
+    if clock.calendar and (value is None or value < EPOCH_SECONDS):
         value = start_date(end, clock.zone, "end")
     if value is None:
         raise InputError(f"the times are not dates, so `end` must be a number; not {end!r}")

@@ -12,12 +12,13 @@ from single_instance.files.case_lists import CaseList, Dates
 from single_instance.files.contacts import build_network
 from single_instance.files.networks import read_contacts
 from single_instance.files.records import some
-from single_instance.files.times import StepNeededError
+from single_instance.files.times import StepNeededError, binned
 from single_instance.investigation.calendar import Calendar
 from single_instance.investigation.kernels.tables import ALWAYS, Links
-from single_instance.network import Network
+from single_instance.layers import CONTACTS_LAYER
+from single_instance.network import Clock, Network
 
-MIXING, TRACED, OUTSIDE = "mixing", "contacts", "outside"
+MIXING, OUTSIDE = "mixing", "outside"
 LARGEST_AS_PAIRS = 6  # smaller groups cost less as links than as totals over every step
 _LIKE_NONE = ("0", "-1", "-9", "-99", "99", "999", "9999", "no", "nil", "other", "community")
 
@@ -77,7 +78,7 @@ def _steps_of(network: Network, calendar: Calendar) -> np.ndarray:
         kinds = ("numbers", "dates") if calendar.dated else ("dates", "numbers")
         raise InputError("the contacts' times are {}, and the line list's {}".format(*kinds))
     times = clock.origin + clock.length * network.step if clock else network.step
-    steps = np.floor((times - calendar.origin) / calendar.length + 1e-9).astype(np.int64)
+    steps = binned(times, Clock(calendar.origin, calendar.length)).astype(np.int64)
     return np.where(steps < 0, np.iinfo(np.int32).max, steps)
 
 
@@ -85,7 +86,7 @@ def _traced(
     network: Network, person: np.ndarray, layers: list[str], calendar: Calendar, horizon: int
 ) -> tuple[np.ndarray, list[str]]:
     """Rows of source, target, layer, step and weight. New layers are added to `layers`."""
-    names = [_own_name(name) for name in network.layers] or [TRACED]
+    names = [_own_name(name) for name in network.layers] or [CONTACTS_LAYER]
     layers += [name for name in names if name not in layers]
     layer = np.array([layers.index(name) for name in names])[
         np.zeros(len(network.i), int) if network.layer is None else network.layer

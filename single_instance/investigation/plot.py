@@ -8,10 +8,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
 
 from cavity.plots.style import COLOURS, DisplayedFigure
+from single_instance.files.times import DAY
 from single_instance.investigation.result import INFERRED, Investigation
 
 NAMED_CASES = 40
-_SECONDS_IN_A_DAY = 86400
 
 
 def _place(found: Investigation, times: Any) -> np.ndarray:
@@ -19,7 +19,7 @@ def _place(found: Investigation, times: Any) -> np.ndarray:
     origin, length, dated, zone = found.calendar
     values = origin + length * np.asarray(times, float)
     epoch = dates.date2num(np.datetime64("1970-01-01"))
-    return (values + zone) / _SECONDS_IN_A_DAY + epoch if dated else values
+    return (values + zone) / DAY + epoch if dated else values
 
 
 def _colours(found: Investigation) -> np.ndarray:
