@@ -71,20 +71,21 @@ class Chain:
         from scipy.optimize import Bounds, minimize
 
         # A rate's coordinate has no slope at 0, so a climb that reached it could not leave.
-        lowest = np.where(self.parameters.centre == 0, 0.01, self.parameters.lowest)
+        lowest = np.where(self.parameters.is_rate, 0.01, self.parameters.lowest)
         bounds = Bounds(lowest, self.parameters.highest)
         found = [minimize(lambda x: -self.log_posterior(x), x, bounds=bounds) for x in starts]
         best = min(found, key=lambda each: each.fun)
         self.point = best.x
         return -best.fun
 
-    def spread(self) -> np.ndarray:
-        """A square root of the covariance that the curvature at the present point implies."""
-        steps, width = DIFFERENCE * np.eye(len(self.point)), self.parameters.width
+    def spread(self, point: np.ndarray) -> np.ndarray:
+        """A square root of the covariance that the curvature at this point implies."""
+        steps, width = DIFFERENCE * np.eye(len(point)), self.parameters.width
+        here = self.log_posterior(point)
 
         def bend(step: np.ndarray) -> float:
-            ends = self.log_posterior(self.point + step) + self.log_posterior(self.point - step)
-            return (2 * self.log_posterior(self.point) - ends) / DIFFERENCE**2
+            ends = self.log_posterior(point + step) + self.log_posterior(point - step)
+            return (2 * here - ends) / DIFFERENCE**2
 
         precision = np.diag([bend(step) for step in steps])
         for i, j in zip(*np.triu_indices(len(steps), 1), strict=True):

@@ -17,21 +17,18 @@ CLEARLY_BETTER = 2.0  # in log-likelihood
 SETTLING = 20  # sweeps, in which missing onsets find their place
 
 
-def _best_fit(timeline: Timeline, meetings: Meetings, fixed: Mapping[str, float]) -> bool:
+def _endings_fit_better(timeline: Timeline, meetings: Meetings, fixed: Mapping[str, float]) -> bool:
     """Whether endings fit clearly better than none, for one likely set of onsets."""
-    chains = []
+    fits = []
     for ends in (False, True):
         evidence = timeline.evidence(ends, guesses_ends=False)
         parameters = Parameters(timeline, meetings, fixed, draw_history(evidence, 0)[0])
-        chains.append(Chain(meetings.links, evidence, parameters, seed=0))
-    endless, ending = chains
-    endless.climb(endless.parameters.starts())
-    for _ in range(SETTLING):
-        endless.move_dates()
-    ending.climb(ending.parameters.starts())
-    for _ in range(SETTLING):
-        ending.move_dates()
-    without, with_ends = (x.climb([x.point, *x.parameters.starts()]) for x in chains)
+        chain = Chain(meetings.links, evidence, parameters, seed=0)
+        chain.climb(parameters.starts())
+        for _ in range(SETTLING):
+            chain.move_dates()
+        fits.append(chain.climb([chain.point, *parameters.starts()]))
+    without, with_ends = fits
     return with_ends > without + CLEARLY_BETTER
 
 
@@ -43,7 +40,9 @@ def evidence_with_endings(
     if not known:
         return timeline.evidence(False, False), []
     subject = f"the {known:,} dates of recovery or death"
-    if not (laws.incubation or laws.disease.recovers or _best_fit(timeline, meetings, fixed)):
+    if not (
+        laws.incubation or laws.disease.recovers or _endings_fit_better(timeline, meetings, fixed)
+    ):
         return timeline.evidence(False, False), [
             f"{subject} were not taken to end transmission: the onsets fit no better if they do, "
             "as happens when they lag infection. With an `incubation`, they always do"

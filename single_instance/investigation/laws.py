@@ -65,7 +65,11 @@ class Delay:
         """In proportion to their probabilities."""
         return self._table[np.clip(delays + 2 * MAX_STEPS, 0, 4 * MAX_STEPS)] / self._table.max()
 
-    @property
+    @cached_property
+    def usual(self) -> int:
+        return max(0, int(np.median(self.seen)))
+
+    @cached_property
     def long(self) -> int:
         """A delay that few exceed."""
         return max(0, int(np.percentile(self.seen, 95)))

@@ -30,7 +30,7 @@ def learned_from(parameters: Parameters, posterior: Posterior, layers: list[str]
     points = np.concatenate(posterior.points)
     drawn = [parameters.values(point) for point in points[:: -(-len(points) // MOST_POINTS)]]
     values = {name: np.array([each[name] for each in drawn]) for name in drawn[0]}
-    is_rate, (mean, spread) = parameters.centre == 0, (points.mean(axis=0), points.std(axis=0))
+    is_rate, (mean, spread) = parameters.is_rate, (points.mean(axis=0), points.std(axis=0))
     wide = spread > parameters.width * np.where(is_rate, RATE_NARROWING, PROFILE_NARROWING)
     vague = {name for name, flag in zip(parameters.names, wide, strict=True) if flag}
     if MEAN in vague:

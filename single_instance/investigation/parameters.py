@@ -74,6 +74,7 @@ class Parameters:
             self.lowest = np.r_[self.lowest, np.log([_LEAST_MEAN, spread])]
             self.highest = np.r_[self.highest, np.log([2 * LEARNED_AGES, _MOST_SPREAD])]
         self.names, (self.centre, self.width) = list(priors), np.array(list(priors.values())).T
+        self.is_rate = np.array([name not in (MEAN, SD) for name in self.names])
 
     def _set_profile(self, timeline: Timeline, history: np.ndarray) -> None:
         _, self._latency, period, factors = timeline.laws.disease.stages(self._horizon)[0]
@@ -136,7 +137,7 @@ class Parameters:
 
     def starts(self) -> list[np.ndarray]:
         """Where to begin climbing. A profile can fit at several time scales."""
-        point = np.where(self.centre == 0, self.width / 6, self.centre)
+        point = np.where(self.is_rate, self.width / 6, self.centre)
         if self._profile is not None:
             return [point]
         means = [mean for mean in (1.5, 4, 10, 25) if mean < max(2, self.ages)]

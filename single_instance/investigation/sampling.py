@@ -57,10 +57,10 @@ class Sampler:
         """Scatter the chains around the best point, further than the posterior reaches."""
         leader, parameters = self._chains[0], self._chains[0].parameters
         leader.climb(parameters.starts())
-        centre, spread = leader.point, leader.spread()
+        centre, spread = leader.point, leader.spread(leader.point)
         for chain in self._chains:
             scattered = centre + 2 * spread @ chain.rng.standard_normal(len(centre))
-            scattered = np.where(parameters.centre == 0, np.abs(scattered), scattered)
+            scattered = np.where(parameters.is_rate, np.abs(scattered), scattered)
             chain.point = np.clip(scattered, parameters.lowest, parameters.highest)
         return Proposals(centre, spread, spread)
 
@@ -82,11 +82,10 @@ class Sampler:
 
     def _refitted(self, points: np.ndarray) -> Proposals:
         late = points[:, points.shape[1] // 3 :].reshape(-1, points.shape[2])
-        leader = self._chains[0]
-        own, leader.point = leader.point, late.mean(axis=0)
-        local, leader.point = leader.spread(), own
+        centre = late.mean(axis=0)
+        local = self._chains[0].spread(centre)
         covariance = np.atleast_2d(np.cov(late.T)) + 0.2 * local @ local.T
-        return Proposals(late.mean(axis=0), local, np.linalg.cholesky(covariance))
+        return Proposals(centre, local, np.linalg.cholesky(covariance))
 
     def run(self, max_sweeps: int, progress: bool) -> Posterior:
         with progress_bar(progress, None, "sweep") as bar:

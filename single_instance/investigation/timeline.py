@@ -93,8 +93,7 @@ class Timeline:
             return dates.onset - longest, dates.onset - shortest, dates.onset
         for date, delay, least in (dates.found, self.to_found, 0), (dates.ended, self.to_end, 1):
             if date is not None:
-                usual = max(0, int(np.median(delay.seen))) if delay else 0
-                lead = delay.long if delay else LEAD
+                usual, lead = (delay.usual, delay.long) if delay else (0, LEAD)
                 return date - least - lead - longest, date - least - shortest, date - usual
         return ()
 
