@@ -25,7 +25,7 @@ _HOMES = {
     "average": "ensembles.ensemble",
     "find_source": "sources.ranking",
     "forecast": "forecasting",
-    "infer": "bp.inference",
+    "infer": "inference",
     "likelihood_surface": "sources.surface",
     "outbreak": "investigation.inference",
     "random_graph": "synthetic.generators",
@@ -42,7 +42,6 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:  # type checkers and editors cannot follow `__getattr__`
-    from single_instance.bp.inference import infer as infer
     from single_instance.bp.marginals import Marginals as Marginals
     from single_instance.convert import as_network as as_network
     from single_instance.ensembles.diagnostics import Diagnostics as Diagnostics
@@ -54,6 +53,7 @@ if TYPE_CHECKING:  # type checkers and editors cannot follow `__getattr__`
     from single_instance.files import read_network as read_network
     from single_instance.files import read_observations as read_observations
     from single_instance.forecasting import forecast as forecast
+    from single_instance.inference import infer as infer
     from single_instance.investigation.inference import outbreak as outbreak
     from single_instance.investigation.result import Investigation as Investigation
     from single_instance.model import Model as Model

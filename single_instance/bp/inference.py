@@ -1,24 +1,16 @@
-"""Who was infected when, on one network."""
+"""Setting up belief propagation for one network, and when to stop it."""
 
-from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Unpack
-
-import numpy as np
+from typing import Any
 
 from cavity.errors import InputError, positive, whole
 from cavity.progress import progress_bar
-from cavity.status import Status
 from single_instance.bp.contacts import Contacts
-from single_instance.bp.fitting import fit
-from single_instance.bp.learned import to_learn, with_coins
-from single_instance.bp.likelihood import NO_ROWS, Rows, sensor_rows
-from single_instance.bp.marginals import Marginals, Transmissions
+from single_instance.bp.likelihood import Rows
 from single_instance.bp.matching import match_outbreak
 from single_instance.bp.propagation import Convergence, Propagation
 from single_instance.bp.steering import Steering
 from single_instance.convert import network_with_groups
-from single_instance.keywords import FIELDS, Fields, spelled_out
 from single_instance.model import Model, per_node
 from single_instance.network import Network
 
@@ -70,93 +62,3 @@ def prepare_from(
 
 def assume(bp: Propagation, network: Network, model: Model, rows: Rows) -> None:
     bp.assume(model, per_node("gamma", model.gamma, network), model.kinds(network), rows)
-
-
-def _planted_rows(network: Network, truth: Mapping[Hashable, float | None], horizon: int) -> Rows:
-    node = network.find(list(truth))
-    if (node < 0).all():
-        raise InputError("no node of the truth is in the network")
-    times = [horizon + 1 if t is None else whole("an infection time", t, 0) for t in truth.values()]
-    return sensor_rows(node[node >= 0], np.minimum(times, horizon + 1)[node >= 0], horizon)
-
-
-@spelled_out(FIELDS)
-def infer(
-    contacts: Any,
-    observations: Any,
-    *,
-    groups: Any = None,
-    model: Model | None = None,
-    learn: str | Sequence[str] = (),
-    truth: Mapping[Hashable, float | None] | None = None,
-    tolerance: float = Iteration.tolerance,
-    max_sweeps: int = Iteration.max_sweeps,
-    damping: float | None = None,
-    threads: int | None = None,
-    progress: bool = False,
-    **fields: Unpack[Fields],
-) -> Marginals:
-    """The posterior of every node's trajectory, by belief propagation. It is exact on trees.
-
-    contacts: a Network, a path, a networkx graph, a sparse matrix, an array or a data frame.
-    observations: `Observations`, a path, a data frame, or rows of (node, time, state).
-    groups: households, classes and the like, whose members all meet at every step. A path or a
-        data frame node,group[,layer], such rows, or a mapping {node: group}. With them, contacts
-        may be None.
-    learn: parameters to learn, starting from the given values: gamma, lam, mu, immune, outside,
-        false_rate, sensitivity, specificity, symptomatic, the mean of latency or of period, and
-        share, that of a mixture's one group. "lam.home" is that of one layer, and "lam" stands
-        for every layer's if `lam` is a mapping.
-    truth: infection times by label (None for never), to start from in place of the prior.
-    tolerance, max_sweeps: stop when no message or belief changes by more, or after this many.
-    damping: plain sweeps with this damping. Without it, slow sweeps are accelerated.
-    threads: by default, all cores.
-    progress: whether to show a progress bar.
-
-    Returns `Marginals`, whose tables are [node, time].
-
-    >>> chain, tests = [("a", "b"), ("b", "c")], [("a", 0, "I"), ("c", 3, "S")]
-    >>> found = infer(chain, tests, horizon=3, gamma=0.1, lam=0.5)
-    >>> found.infectious.shape, round(float(found.infectious[1, 3]), 2)
-    ((3, 4), 0.76)
-    """
-    if model is None and fields.get("gamma") is None:
-        raise InputError("give `gamma`, the probability of being a source; or see `find_source()`")
-    given = Model.of(model, fields)
-    network = network_with_groups(contacts, groups, given.horizon)
-    iteration = Iteration(tolerance, max_sweeps, damping)
-    names, first = to_learn(learn, given, network)
-    _, node, readings, notes = match_outbreak(network, observations, first)
-    bp = prepare(network, first, readings.rows(first), threads)
-
-    def assume_coins(values: np.ndarray) -> None:
-        moved = with_coins(first, names, values)
-        assume(bp, network, moved, readings.rows(moved))
-
-    bp.start(NO_ROWS if truth is None else _planted_rows(network, truth, given.horizon))
-    status, extras, learning_sweeps, steering = Status.CONVERGED, {}, 0, bp.steering(damping)
-    if names:
-        fitted = fit(bp, assume_coins, readings, names, int(max_sweeps), steering, progress)
-        status, extras = fitted.status, {"learned": fitted.learned, "path": fitted.path}
-        notes += fitted.notes
-        learning_sweeps = fitted.sweeps
-    end = iteration.run(bp, progress, steering)
-    del steering  # and with it the history of the messages
-    if not end.converged:
-        status = Status.OUT_OF_SWEEPS
-        notes.append(unconverged_note(end))
-    found, owners = bp.survey(), bp.schedule.owners
-    del bp.messages  # the result's tables take their place in memory
-    senders = np.roll(owners, len(owners) // 2)
-    return Marginals(
-        network.labels,
-        given.to_dict(),
-        end.beliefs,
-        status=status,
-        sweeps=end.sweeps + learning_sweeps,
-        log_evidence=float(found.log_evidence.sum()) if end.converged else None,
-        transmissions=Transmissions(senders, owners, found.arrived.clip(0, 1)),
-        unmatched_observations=int(np.sum(node < 0)),
-        notes=tuple(notes),
-        **extras,  # type: ignore[arg-type]
-    )
