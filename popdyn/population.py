@@ -98,16 +98,17 @@ class Population:
             "use a smaller population or horizon, or a disease with fewer courses",
         )
         whole("population × horizon", worst_case_vectors(experiment, self.size), 0, 2**32 - 1)
-        self.sweeps = 0
+        self.sweeps, self._mean_degree = 0, experiment.graph.mean
         self._key = derive_seed(self.seed)
         self._planted = [planted_tables(each, place_of(each)) for each in self._types]
         self.mask_base, self.assumed = self._planted[0].base, experiment.first_assumed
         self.law = law_of(self.assumed, experiment.horizon)
         self.row_size = row_size(self.assumed, experiment.horizon)
         self._allocate()
-        self.assume(experiment.first_assumed)
-        exact = experiment.bayes_optimal and is_graded(experiment)
+        # Measuring the energy is dear. Plain sweeps do it wherever they can, as a check.
+        exact = experiment.bayes_optimal and (self._receivers is not None or is_graded(experiment))
         self._exact_energy = planted_energy(experiment) if exact else None
+        self.assume(experiment.first_assumed)
         self._started = False
 
     def assume(self, assumed: Parameters) -> None:
@@ -146,10 +147,14 @@ class Population:
     def _tables(self, testings: Sequence[Experiment], assumed: Parameters) -> list[Assumed]:
         """For each type, with the tests of its entry in `testings`."""
         receivers: Sequence[Any] = [None] if self._receivers is None else self._receivers
+        counting = self._receivers is None or not self._knows_energy(assumed)
         return [
-            assumed_tables(tested, place_of(each), assumed, receiver)
+            assumed_tables(tested, place_of(each), assumed, receiver, counting)
             for tested, each, receiver in zip(testings, self._types, receivers, strict=True)
         ]
+
+    def _knows_energy(self, assumed: Parameters) -> bool:
+        return self._exact_energy is not None and assumed == self.experiment.planted
 
     def tilt(self, field: np.ndarray | None) -> None:
         """Multiply every node's factor by exp field(t), until the next call."""
@@ -233,6 +238,10 @@ class Population:
         else:
             lanes[[0, 2]] = 1.0
 
+    def _key_of(self, index: int, measuring: bool) -> int:
+        """That of one type's random streams in the coming round."""
+        return self._key + 2 * (self.sweeps + 256) + (index << 40) + measuring
+
     def _run(self, updating: bool, nodes: int) -> list[np.ndarray]:
         sums = self._round([AS_THEY_COME], self._dispatch if updating else None, nodes)
         if updating:
@@ -254,13 +263,10 @@ class Population:
         def run(kernel: Any, index: int, *arguments: Any) -> bool:
             return kernel(self.law, self._planted[index], self._assumed[index], old, *arguments)
 
-        def key(index: int) -> int:
-            return self._key + 2 * (self.sweeps + 256) + (index << 40)
-
         def measure_type(index: int, member: int) -> bool:
             own_sums = self._sums[self._of_type(index, len(self._sums) // len(types))]
             kept = Records(*(x[self._of_type(index, len(x) // len(types))] for x in records))
-            drawn = draws[index].nodes, draws[index].ranks, key(index) + 1, self._blocks
+            drawn = draws[index].nodes, draws[index].ranks, self._key_of(index, True), self._blocks
             scratch = self._scratch[member]
             return run(measure, index, *drawn, measured[index], *scratch, own_sums, kept, nodes)
 
@@ -268,7 +274,7 @@ class Population:
             own = self._of_type(index)
             new = self._spare._replace(elements=self._spare.elements[own])
             sent = sent._replace(beliefs=sent.beliefs[own], weights=sent.weights[own])
-            drawn = draws[index].elements, sent, key(index), self._blocks
+            drawn = draws[index].elements, sent, self._key_of(index, False), self._blocks
             return run(update, index, new, *drawn, updated[index], *self._scratch[member])
 
         def work(member: int) -> bool:
@@ -280,7 +286,7 @@ class Population:
                     sums.append(self._averaged())
             return dispatch is None or all(update_type(index, member, dispatch) for index in types)
 
-        long = self._spare.rows.nbytes * (1 + self.experiment.graph.mean) > LONG_ROUND
+        long = self._spare.rows.nbytes * (1 + self._mean_degree) > LONG_ROUND
         if not all(self._team.run_long(work, counters) if long else self._team.run(work)):
             raise ImpossibleError(
                 "the planted trajectory is impossible under the assumed model, so it is no start"
@@ -314,8 +320,8 @@ class Population:
         return self._with_energy(self._sums_by_type()[0][0])
 
     def _with_energy(self, sums: np.ndarray) -> np.ndarray:
-        exact = self._exact_energy if self.assumed == self.experiment.planted else None
-        sums[slot.ENERGY, 0] = total_energy(sums, self.assumed) if exact is None else exact
+        measured = self._assumed[0].counting and not self._knows_energy(self.assumed)
+        sums[slot.ENERGY, 0] = total_energy(sums, self.assumed) if measured else self._exact_energy
         return sums
 
     def packed(self) -> tuple[np.ndarray, np.ndarray]:

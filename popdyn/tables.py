@@ -138,11 +138,16 @@ def planted_tables(
 
 
 def assumed_tables(
-    experiment: Experiment, place: Place, shared: Parameters, receiver: np.ndarray | None = None
+    experiment: Experiment,
+    place: Place,
+    shared: Parameters,
+    receiver: np.ndarray | None = None,
+    counting: bool = True,
 ) -> Assumed:
     """Those of one type, from the parameters that are assumed for all.
 
-    Messages are normalised by their likelihood beside `receiver`, if there is one.
+    Messages are normalised by their likelihood beside `receiver`, if there is one. Without
+    `counting`, a measurement leaves out what only learning and the energy need.
     """
     horizon, testing, assumed = experiment.horizon, experiment.testing, shared.types[place.number]
     t = np.arange(vectors.width_for(horizon))
@@ -161,7 +166,7 @@ def assumed_tables(
             disease.widened(x, horizon, place.number, 1) for x in (weights, tallies)
         )
     courses, final = disease.courses(horizon), LastStep(0.0, np.zeros(0), np.zeros(0))
-    if not (place.whole.structure and is_graded(place.whole)):
+    if counting and not (place.whole.structure and is_graded(place.whole)):
         final = last_step(shared.lam, len(experiment.graph.probabilities))
     return Assumed(
         vectors.pack(np.array(constants), horizon),
@@ -169,7 +174,8 @@ def assumed_tables(
         vectors.pack(weights, horizon),
         testing.observed,
         vectors.pack(tallies, horizon),
-        np.array(slots),
+        np.array(slots if counting else [], np.int64),
+        counting,
         scored_states(experiment),
         final,
         vectors.pack(np.zeros((2, 1)) if receiver is None else receiver, horizon),

@@ -5,6 +5,8 @@ the prior. It is needed where neighbours transmit with different probabilities: 
 step at which a node is infected then depends on more than the messages tell.
 """
 
+import functools
+
 import numpy as np
 
 from cavity.model.experiment import Experiment, place_of
@@ -53,6 +55,7 @@ def planted_energy(experiment: Experiment) -> float:
     return float(np.sum(joint * own)) + at_risk * _contagion_energy(experiment, arrivals)
 
 
+@functools.cache
 def _series() -> tuple[np.ndarray, np.ndarray]:
     """Powers m and weights, with which Σ weight·(x − xᵐ) = −(1−x) ln(1−x)."""
     whole, (nodes, widths) = np.arange(2.0, SUMMED + 1), np.polynomial.legendre.leggauss(160)

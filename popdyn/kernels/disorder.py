@@ -34,7 +34,7 @@ NODE = np.dtype(
     ]
 )
 # A channel is a layer and a type at the other end. Without a structure there is one.
-_LINK_COUNTS = ("element", "channel", "start", "breaks", "theta", "inward", "outward")
+_LINK_COUNTS = ("element", "channel", "start", "breaks", "theta", "inward", "outward", "received")
 LINK = np.dtype([(name, np.int64) for name in _LINK_COUNTS])
 COURSE = np.dtype(
     [

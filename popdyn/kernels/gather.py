@@ -11,7 +11,6 @@ from cavity.kernels.counts import LastStep
 from cavity.kernels.jit import inlined
 from cavity.kernels.lanes import Lanes, if_greater, load, store, total
 from cavity.kernels.laws import Law, Work
-from cavity.kernels.node import cavity_totals
 from cavity.kernels.vectors import Vectors
 from popdyn.kernels.disorder import Planted, row_index
 
@@ -28,6 +27,7 @@ class Assumed(NamedTuple):
     observed: np.ndarray  # [outcome]: whether a test took place
     tallies: Vectors  # [outcome, g, tally]
     tally_slots: np.ndarray  # where each is added up
+    counting: bool  # whether transmissions are counted, as learning and the energy need
     scored_states: int
     last_step: LastStep
     receiver: Vectors  # a typical receiver's factors on I and on N; zeros in plain sweeps
@@ -46,16 +46,15 @@ def delays_along(law: Law, assumed: Assumed, link: Any, direction: int, work: Wo
 
 
 @inlined
-def with_receiver(law: Law, assumed: Assumed, work: Work) -> Lanes:
-    """The belief that work.cavity would give beside a typical receiver, not normalised."""
-    I, N = cavity_totals(law, work)
+def with_receiver(assumed: Assumed, I: Lanes, N: Lanes) -> Lanes:
+    """The belief that a cavity would give beside a typical receiver, not normalised."""
     return I * load(assumed.receiver, 0) + N * load(assumed.receiver, 1)
 
 
 @inlined
-def normaliser(law: Law, assumed: Assumed, work: Work, z: float) -> float:
+def normaliser(assumed: Assumed, I: Lanes, N: Lanes, z: float) -> float:
     """The likelihood of what a message has seen, which gives the free energy the least noise."""
-    return max(total(with_receiver(law, assumed, work)), assumed.least_normaliser * z)
+    return max(total(with_receiver(assumed, I, N)), assumed.least_normaliser * z)
 
 
 @inlined
@@ -101,8 +100,9 @@ def gather(
     rows: Vectors,
     delays: Any,
     work: Work,
+    again: bool = False,
 ) -> None:
-    """Fill work.w, and receive the neighbours' rows."""
+    """Fill work.w, and receive the neighbours' rows; `again`, if `work` has this node's last."""
     first = outcome_of(planted, node, 0, tau) * law.periods()
     for g in range(law.periods()):
         store(work.w, g, load(assumed.weights, first + g))
@@ -114,9 +114,14 @@ def gather(
         _sense(law, planted, assumed, node, tau, work)
     for k in range(node.degree):
         link = links[np.uint64(node.first + k)]
-        if law.expands() and len(assumed.rates):
-            delays = delays_along(law, assumed, link, OUTWARD, work)
-        law.receive(rows, row_of(law.size(), planted, link, tau), delays, work, k)
+        row = row_of(law.size(), planted, link, tau)
+        if law.expands():
+            if again and row == link.received:  # most breaks change one neighbour's row only
+                continue
+            link.received = row
+            if len(assumed.rates):
+                delays = delays_along(law, assumed, link, OUTWARD, work)
+        law.receive(rows, row, delays, work, k)
 
 
 @inlined

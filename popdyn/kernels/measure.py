@@ -12,7 +12,7 @@ from cavity.kernels.jit import inlined, kernel
 from cavity.kernels.lanes import full_like, load, store
 from cavity.kernels.laws import Law, Work
 from cavity.kernels.machine import claim, fetch_ahead
-from cavity.kernels.node import LN2, believe, leave_out, rescaled
+from cavity.kernels.node import LN2, believe, cavity_totals, leave_out, rescaled
 from cavity.kernels.scores import add, score_node
 from cavity.kernels.vectors import Vectors
 from popdyn.kernels.disorder import BATCH, Batch, Planted, draw_node, plant
@@ -70,9 +70,12 @@ def measure_node(
     for k in range(degree - 1, -1, -1):
         z, cavity_power = leave_out(law, inbox, work, degree, k)
         Z_edge = rescaled(Z, power, cavity_power)
-        edges *= Z_edge / normaliser(law, assumed, work, z)
+        I, N = cavity_totals(law, work)
+        edges *= Z_edge / normaliser(assumed, I, N, z)
         if not 1e-100 < edges < 1e100:
             free_energy, edges = free_energy + 0.5 * math.log(edges), 1.0
+        if not assumed.counting:
+            continue
         link, out, back = links[np.uint64(node.first + k)], delays, delays
         if len(assumed.rates):  # Geometric counts the failures that it suffers, and no others
             out = back = delays_along(
@@ -92,9 +95,10 @@ def measure_node(
 
     weight = node.weight
     add(sums, base + slot.FREE_ENERGY, load(assumed.constants, FIRST) * (free_energy * weight))
-    add(sums, base + slot.SUCCESSES, successes * weight)
-    add(sums, base + slot.SHARED_SUCCESSES, shared * load(law.ends, 1) * weight)
-    add(sums, base + slot.FAILURES, failures * weight)
+    if assumed.counting:
+        add(sums, base + slot.SUCCESSES, successes * weight)
+        add(sums, base + slot.SHARED_SUCCESSES, shared * load(law.ends, 1) * weight)
+        add(sums, base + slot.FAILURES, failures * weight)
     if len(assumed.last_step.chance):
         energy = last_step_energy(law, inbox, work, degree, assumed.last_step)
         add(sums, base + slot.LAST_STEP_ENERGY, energy * weight)

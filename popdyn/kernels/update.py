@@ -91,18 +91,17 @@ def build_element(
     at += 1
     tau = min(1, node.theta)
     while tau <= node.theta:
-        gather(law, planted, assumed, node, links, tau, old, delays, work)
+        gather(law, planted, assumed, node, links, tau, old, delays, work, tau > 1)
         z = combine(law, law.inbox(old, work.expanded), work, node.degree)
         if not z > 0.0:
             return -1
-        z = normaliser(law, assumed, work, z)
+        I, N = cavity_totals(law, work)
+        z = normaliser(assumed, I, N, z)
         tau = next_row_time(node.breaks, node.theta, tau, planted.base)
         if tau > node.theta and len(dispatch.weights):
-            belief = with_receiver(law, assumed, work) * (1.0 / z)
-            store(dispatch.beliefs, index, belief)
+            store(dispatch.beliefs, index, with_receiver(assumed, I, N) * (1.0 / z))
             dispatch.weights[np.uint64(index)] = node.weight
         if dispatch.hold:
-            I, N = cavity_totals(law, work)
             store(new, at, I * (1.0 / z))
             store(new, at + 1, N * (1.0 / z))
             for g in range(assumed.row_size - 2 if len(assumed.rates) else 0):

@@ -33,12 +33,19 @@ class TreeNode:
         return 1 + sum(child.size() for child, _, _ in self.children)
 
 
+def measure_the_energy(population):
+    """Make a pooled population count transmissions, although it knows the energy's closed form."""
+    population._exact_energy = None
+    population.assume(population.assumed)
+
+
 class Tracer:
     def __init__(self, experiment, seed, pooled=False):
         # One batch holds the whole population, so its disorder stays in the scratch space.
         kind = PooledPopulation if pooled else popdyn.Population
         self.population = kind(experiment, BATCH, seed=seed, threads=1)
         self.pooled, self.population.balance = pooled, None
+        measure_the_energy(self.population)
         elements = np.zeros(BATCH, ELEMENT)
         elements["theta"] = experiment.horizon + 1
         silent = np.zeros((5, experiment.horizon + 2))

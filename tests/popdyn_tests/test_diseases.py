@@ -63,7 +63,9 @@ def test_both_starts_meet_and_a_saved_run_continues(tmp_path):
 
 def test_the_closed_form_of_the_energy_equals_the_posterior_average():
     experiment = SEIR.replace(symptomatic=0.3, mixture="share=0.3 period=0 symptoms=no")
-    assert_close(solve(experiment, sweeps=150)["energy"], planted_energy(experiment))
+    measured = solve(experiment, sweeps=150, plain=True)["energy"]  # pools use the closed form
+    assert measured.error > 0
+    assert_close(measured, planted_energy(experiment))
 
 
 @pytest.mark.parametrize("lam", [0.003, 0.6, 1.0])

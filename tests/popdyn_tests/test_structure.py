@@ -11,9 +11,11 @@ import cavity
 import popdyn
 import single_instance
 from cavity import Experiment
+from cavity.model.energy import planted_energy
 from popdyn.footprint import MARGIN, expected_rows
 from popdyn.structured import StructuredPopulation
 from tests.oracles.agreement import assert_close
+from tests.oracles.tracing import measure_the_energy
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 TWO = Experiment(structure=REFERENCE / "types.toml", horizon=6)
@@ -92,11 +94,12 @@ def test_the_limit_is_that_of_finite_graphs():
 
 
 def test_the_closed_form_of_the_energy_is_what_the_messages_give():
-    """A susceptibility next to 1 makes the rates differ, so that the closed form is used."""
     alike = TWO.replace({"lam.work": 0.3})
-    summed, closed = solved(alike), solved(alike.replace({"susceptibility.old": 1 - 1e-9}), 50, 2)
-    assert summed["energy"].error > 1e-4
-    assert_close(summed["energy"], closed["energy"].value)
+    run = popdyn.Run(alike, popdyn.Solver(population=1500, sweeps=70), seed=1, threads=1)
+    measure_the_energy(run.population)
+    summed = run.solve()["energy"]
+    assert summed.error > 1e-4
+    assert_close(summed, planted_energy(alike))
 
 
 def test_learning_ends_at_the_planted_values():
@@ -105,7 +108,8 @@ def test_learning_ends_at_the_planted_values():
     experiment = TWO.replace(
         planted, horizon=4, test_time="0..4", sensors=0.3, assume=start, learn=list(planted)
     )
-    limit = solved(experiment, 600, 70)
+    limit = solved(experiment, None, None)
+    assert limit.converged
     finite = single_instance.average(experiment, 6000, graphs=3, seed=1, threads=1)
     for name, value in planted.items():
         assert_close(limit.learned[name], value)
