@@ -1,13 +1,14 @@
 """Fields on I and N that keep the mean message from oscillating (docs/method.md, "Balance")."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from cavity.model.prior import Arrivals, longer_than
+from popdyn.kernels.balance import Hypotheses, newton_step
 
-RIDGE = 1e-3  # on the curvature: hypotheses that are never confused do not steer each other
-LONGEST_STEP, SETTLED, MOST_STEPS = 1.0, 0.4, 6
+SETTLED, MOST_STEPS = 0.4, 6
 # The strength, and T+2 times the rate of following. The second row is for fast oscillations, which
 # outgrow a weak correction, and the third for slow ones, which the target would follow.
 HOLDS = ((0.35, 1.5), (0.75, 2.0), (0.45, 0.7))
@@ -21,6 +22,23 @@ def hypothesis_masses(law: np.ndarray) -> np.ndarray:
     needs_receiver = longer_than(law)
     needs_receiver[0] = 0.0
     return np.stack([law, needs_receiver])
+
+
+class Prior(NamedTuple):
+    """What balancing needs to know of one type's hypotheses. Arrays run over I(t), then N(t)."""
+
+    live: np.ndarray  # the hypotheses that can occur
+    odds: np.ndarray  # their inverse masses, and 0 for the others
+    on_an_edge: np.ndarray  # their chances beside a typical receiver
+    hypotheses: Hypotheses
+
+    @classmethod
+    def of(cls, law: np.ndarray, receiver: np.ndarray) -> "Prior":
+        masses = hypothesis_masses(law)
+        odds = np.divide(1, masses, out=np.zeros_like(masses), where=masses > 0)
+        hypotheses = Hypotheses(odds[0], np.concatenate([[0], np.cumsum(odds[1])]))
+        chances = (masses * receiver).ravel()
+        return cls(np.flatnonzero(masses), odds.ravel(), chances / chances.sum(), hypotheses)
 
 
 def prior_receiver(arrivals: Arrivals) -> np.ndarray:
@@ -62,26 +80,19 @@ class Balance:
         self.hold += possible
         return possible
 
-    def fields(self, index: int, masses: np.ndarray, weigh: Weigh) -> np.ndarray:
+    def fields(self, index: int, prior: Prior, weigh: Weigh) -> np.ndarray:
         """The logarithms of one type's factors on I and N, by Newton's method."""
-        live, own = np.flatnonzero(masses), self.target.reshape(-1, masses.size)[index]
-        odds, fields = np.zeros((2, masses.size))
-        target = own[live] * (len(live) / own[live].sum())
-        for done in range(MOST_STEPS):
-            odds[live] = np.exp(fields[live]) / masses.flat[live]
-            posterior, curvature = weigh(odds)
-            if not done:
-                unbalanced = posterior[live]
-            curvature = curvature[np.ix_(live, live)] + RIDGE * np.eye(len(live))
-            step = np.linalg.solve(curvature, target - posterior[live])
-            longest = np.ptp(step) / 2
-            fields[live] += step / max(1.0, longest / LONGEST_STEP)
-            if longest < SETTLED:
+        live, own = prior.live, self.target.reshape(len(self._receivers), -1)[index]
+        target = own if self._exact else own * (len(live) / own[live].sum())
+        fields, (posterior, curvature) = np.zeros(len(own)), weigh(prior.odds)
+        if not self._exact:
+            sent = posterior + self.strength * (target - posterior)
+            own[live] += self.following * (sent - target)[live]
+        for left in range(MOST_STEPS - 1, -1, -1):
+            if newton_step(live, target - posterior, curvature, fields) < SETTLED or not left:
                 break
-        sent = unbalanced + self.strength * (target - unbalanced)
-        own[live] += self.following * (sent - target)
+            posterior, curvature = weigh(prior.odds * np.exp(fields))
 
         # A common factor changes no belief. This one keeps the fields out of the free energy.
-        on_an_edge = (masses * self._receivers[index]).flat[live]
-        fields[live] -= np.sum(on_an_edge * fields[live]) / on_an_edge.sum()
-        return self.strength * fields.reshape(masses.shape)
+        fields[live] -= prior.on_an_edge @ fields
+        return self.strength * fields.reshape(2, -1)

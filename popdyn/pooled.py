@@ -10,10 +10,11 @@ from cavity.kernels import sums as slot
 from cavity.kernels import vectors
 from cavity.model.experiment import Experiment, place_of
 from cavity.model.prior import arrival_law
-from popdyn.balance import Balance, hypothesis_masses, prior_receiver
-from popdyn.kernels.balance import SHARES, Hypotheses, release, weigh
-from popdyn.kernels.pools import NEITHER, STRATA
-from popdyn.pools import NO_POOLS, Groups, Neighbours, Strata, importance_of, top_up
+from popdyn.balance import Balance, Prior, prior_receiver
+from popdyn.kernels.balance import SHARES, add_shares, release, weigh
+from popdyn.kernels.offers import fill_importance, reweigh, shuffle
+from popdyn.kernels.pools import NEITHER
+from popdyn.pools import NO_POOLS, Neighbours, Strata, grouped
 from popdyn.population import Draws, Population
 from popdyn.tables import chance_at_start, is_relayed
 
@@ -55,6 +56,8 @@ class PooledPopulation(Population):
         self.balance = Balance(self._receivers, experiment.bayes_optimal) if observed else None
         self.fields = np.zeros((2 * types, experiment.horizon + 2))
         self._leader: PooledPopulation | None = None
+        self._priors: dict[tuple[int, bytes], Prior] = {}  # by type, and by the pools that it has
+        self._shape = types, experiment.horizon + 2, max(len(x.courses) for x in self._planted)
 
     def _allocate(self) -> None:
         super()._allocate()
@@ -65,16 +68,15 @@ class PooledPopulation(Population):
         self._weighed = vectors.zeros(SHARES * (2 + 3 * (horizon + 2)), horizon)
 
     def _draws(self, nodes: int) -> list[Draws]:
-        types, draws = len(self._types), []
-        groups = Groups.of(self.generation.elements, self.weights, types)
-        rng = np.random.default_rng([self._key, max(self.sweeps, 0)])  # the start measures nothing
-        for index, importance in enumerate(self.importance.reshape(types, -1)):
-            offer = self._neighbours[index].offer(groups, importance)
-            by_type = (self.weights * importance).reshape(types, -1).sum(axis=1)
-            share = float(self._met[index] @ by_type)
-            elements = self._element_strata[index].pools(offer, self.size, share)
-            measured = self._node_strata[index].pools(offer, nodes, share) if nodes else NO_POOLS
-            draws.append(Draws(elements, measured, rng.permutation(nodes)))
+        draws, groups = [], grouped(self.generation.elements, self.weights, self._shape)
+        for index, importance in enumerate(self.importance.reshape(len(self._types), -1)):
+            offer, key = self._neighbours[index].offer(groups, importance), self._key_of
+            elements = self._element_strata[index].pools(*offer, self.size, key(index, False))
+            measured, ranks = NO_POOLS, np.zeros(nodes, int)
+            if nodes:
+                measured = self._node_strata[index].pools(*offer, nodes, key(index, True))
+                shuffle(key(index, True), ranks)
+            draws.append(Draws(elements, measured, ranks))
         return draws
 
     def _run(self, updating: bool, nodes: int) -> list[np.ndarray]:
@@ -85,56 +87,55 @@ class PooledPopulation(Population):
         balance, relayed = self.balance if self.sweeps >= 0 else None, is_relayed(self.assumed)
         if self._leader and not balance:
             self.fields = self._leader.fields
+        # Rows that are held get their factors later.
         hold = bool(balance) or relayed
-        sums = self._round(
-            self._drawn, self._dispatch._replace(hold=hold, factors=self._factors(0)), nodes
-        )
-        laws = self._reweigh()
+        factors = self._dispatch.factors if hold else self._factors(0)
+        sums = self._round(self._drawn, self._dispatch._replace(hold=hold, factors=factors), nodes)
+        self._reweigh()
         if balance:
-            self.fields = np.concatenate(
-                [
-                    balance.fields(index, masses, functools.partial(self._weigh, index, masses))
-                    for index, masses in enumerate(map(hypothesis_masses, laws))
-                ]
-            )
+            self.fields = np.empty_like(self.fields)
+            for index in range(len(self._types)):
+                weigh_own = functools.partial(self._weigh, index, prior := self._prior(index))
+                self.fields[2 * index : 2 * index + 2] = balance.fields(index, prior, weigh_own)
         if balance or (relayed and self.fields.any()):
             self._release()
         if not self._leader:
-            beliefs = self._dispatch.beliefs["lanes"][:, : self.experiment.horizon + 2]
-            self.importance = importance_of(beliefs, self.weights, self._met).ravel()
+            self.importance = self._importance()
         self._swap()
         return sums
 
-    def _reweigh(self) -> list[np.ndarray]:
-        """Give each new pool the weight of its θ. Returns each type's law over those pools."""
-        self.weights, laws = self._dispatch.weights.copy(), []
-        for index, (draws, strata) in enumerate(
-            zip(self._drawn, self._element_strata, strict=True)
-        ):
-            own = self._of_type(index)
-            filled = np.diff(draws.elements.starts)[NEITHER::STRATA] > 0
-            law, theta = strata.law * filled, self._spare.elements["theta"][own]
-            drawn = np.bincount(theta, self.weights[own], len(law))
-            self.weights[own] *= (law / np.maximum(drawn, 1e-300))[theta]
-            laws.append(law)
-        return laws
+    def _reweigh(self) -> None:
+        """Give each new pool the weight of its θ."""
+        self.weights = self._dispatch.weights.copy()
+        for index, strata in enumerate(self._element_strata):
+            own, drawn = self._of_type(index), np.zeros(len(strata.law))
+            reweigh(self._spare.elements[own], strata.law, self.weights[own], drawn)
+
+    def _prior(self, index: int) -> Prior:
+        """That of one type's new generation, which has no pools for the rarest times."""
+        filled = self._drawn[index].elements.density[:, NEITHER] > 0
+        if (key := (index, filled.tobytes())) not in self._priors:
+            assert self._receivers is not None
+            law = self._element_strata[index].law * filled
+            self._priors[key] = Prior.of(law, self._receivers[index])
+        return self._priors[key]
+
+    def _importance(self) -> np.ndarray:
+        (types, times, _), beliefs = self._shape, self._dispatch.beliefs
+        found, spare = np.empty((types, len(beliefs))), np.zeros(types + 1, beliefs.dtype)
+        fill_importance(beliefs, self.weights, self._met, times, found, spare["lanes"], spare)
+        return found.ravel()
 
     def _sums_by_type(self) -> tuple[np.ndarray, np.ndarray]:
         sums, weights = super()._sums_by_type()
         strength = self.balance.strength if self.balance else 1.0
-        sums[:, slot.FIELD] = np.mean(
-            (self.fields.reshape(len(sums), 2, -1) / strength) ** 2, axis=1
-        )
+        squares = np.square(self.fields / strength)
+        sums[:, slot.FIELD] = (squares[::2] + squares[1::2]) / 2
         return sums, weights
 
     @property
     def following(self) -> float:
         return self.balance.pace if self.balance else 0.0
-
-    @property
-    def oversampling(self) -> float:
-        """The samples that rare times get, for each sample drawn by probability."""
-        return float(np.mean([top_up(each.law).sum() for each in self._node_strata]))
 
     def weights_in_pools(self) -> np.ndarray:
         """The weights, scaled so that each pool counts as much as it has elements."""
@@ -145,20 +146,16 @@ class PooledPopulation(Population):
     def _factors(self, index: int) -> vectors.Vectors:
         return vectors.pack(np.exp(self.fields[2 * index : 2 * index + 2]), self.experiment.horizon)
 
-    def _weigh(
-        self, index: int, masses: np.ndarray, odds: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _weigh(self, index: int, prior: Prior, odds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The `Weigh` of one type of the held generation."""
-        horizon, times, own = self.experiment.horizon, masses.shape[1], self._of_type(index)
-        inverse = np.divide(1, masses, out=np.zeros_like(masses), where=masses > 0)
-        hypotheses = Hypotheses(inverse[0], np.concatenate([[0], np.cumsum(inverse[1])]))
+        horizon, times, own = self.experiment.horizon, len(odds) // 2, self._of_type(index)
         others, wanted = (
             self._spare.used[0] // (self.row_size * len(self._types)) - self.size,
             CURVATURE_SAMPLES * times,
         )
         strides = max(1, self.size // wanted), max(1, int(others) // wanted)
         generation = self._spare._replace(elements=self._spare.elements[own])
-        held = generation, self.weights[own], self.row_size, self.mask_base, hypotheses
+        held = generation, self.weights[own], self.row_size, self.mask_base, prior.hypotheses
         shared = *held, vectors.pack(odds.reshape(2, times), horizon), *strides, np.zeros(16, int)
 
         def task(member: int) -> None:
@@ -166,10 +163,9 @@ class PooledPopulation(Population):
             weigh(*shared, self._weighed, spare["lanes"], spare)
 
         self._team.run(task)
-        sums = vectors.unpack(self._weighed, horizon).reshape(SHARES, -1, times).sum(axis=0)
-        both_I, mixed, both_N = (sums[2 + part :: 3] for part in range(3))
-        confused = np.block([[both_I, mixed], [mixed.T, both_N]])
-        return sums[:2].ravel(), np.diag(confused.sum(axis=1)) - confused
+        posterior, curvature = np.zeros(2 * times), np.zeros((2 * times, 2 * times))
+        add_shares(self._weighed["lanes"], posterior, curvature)
+        return posterior, curvature
 
     def _release(self) -> None:
         """Send the held generation, with its fields."""

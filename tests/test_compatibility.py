@@ -6,16 +6,18 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
 import cavity
 import popdyn
 import single_instance
-from cavity.stored import journal
+from cavity.stored import journal, storage
 from cavity_cli.main import cavity as group
 
 FIXTURES = Path(__file__).parent / "fixtures"
+POOLED = FIXTURES / "format_2" / "population.h5"
 
 
 def arguments_of(thing):
@@ -91,7 +93,19 @@ OPENERS = {"marginals": single_instance.Marginals.load, "population": continued}
 )
 def test_stored_files_open_whole(path):
     expected = json.loads(path.with_name("expected.json").read_text())[path.stem]
+    if path == POOLED:  # how pools draw their next sweeps may improve
+        expected = {name: expected[name] for name in ("experiment", "solver", "seed", "sweeps")}
     assert_holds(OPENERS.get(path.stem, cavity.load)(path).to_dict(), expected)
+
+
+def test_a_pooled_population_of_format_2_is_saved_again_as_it_was(tmp_path):
+    popdyn.load_run(POOLED).save(tmp_path / "again.h5")
+    before, after = (storage.read(x, "population").arrays for x in (POOLED, tmp_path / "again.h5"))
+    assert set(before) == set(after)
+    for name in set(before) - {"series"}:
+        np.testing.assert_array_equal(after[name].data, before[name].data)
+    kept, stored = after["series"].data, before["series"].data  # later releases add slots of zeros
+    np.testing.assert_array_equal(kept[kept != 0], stored[stored != 0])
 
 
 def test_a_scan_of_format_2_resumes_from_its_arrays_and_its_journal(tmp_path):

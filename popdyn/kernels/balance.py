@@ -19,6 +19,8 @@ from popdyn.kernels.gather import RATE, Assumed
 from popdyn.kernels.update import Generation, send_balanced
 
 AHEAD = 4  # elements between a prefetch and its use
+RIDGE = 1e-3  # on the curvature: hypotheses that are never confused do not steer each other
+LONGEST_STEP = 1.0
 SHARES = 8  # parts of the population that are summed apart, whatever the number of threads
 
 
@@ -85,6 +87,50 @@ def weigh(
                 tau, at = later, at + size
         store(sums, base, explained)
         store(sums, base + 1, caused)
+
+
+@kernel
+def add_shares(sums: np.ndarray, posterior: np.ndarray, curvature: np.ndarray) -> None:
+    """From the lanes of `weigh`'s sums, into zeros: the posterior masses, and their derivatives."""
+    times, slots = len(posterior) // 2, len(sums) // SHARES
+    for base in range(0, len(sums), slots):
+        for t in range(times):
+            posterior[t] += sums[base, t]
+            posterior[times + t] += sums[base + 1, t]
+            for u in range(times):
+                curvature[t, u] -= sums[base + 2 + 3 * t, u]
+                curvature[t, times + u] -= sums[base + 3 + 3 * t, u]
+                curvature[times + u, t] -= sums[base + 3 + 3 * t, u]
+                curvature[times + t, times + u] -= sums[base + 4 + 3 * t, u]
+    for one in range(2 * times):
+        curvature[one, one] -= curvature[one].sum()
+
+
+@kernel
+def newton_step(
+    live: np.ndarray, gap: np.ndarray, curvature: np.ndarray, fields: np.ndarray
+) -> float:
+    """Move the `live` fields so as to close the gap, and return half the range of the full step.
+
+    The curvature is positive definite, so elimination needs no pivots. It overwrites both inputs.
+    """
+    for place, one in enumerate(live):
+        curvature[one, one] += RIDGE
+        for other in live[place + 1 :]:
+            factor = curvature[other, one] / curvature[one, one]
+            gap[other] -= factor * gap[one]
+            for column in range(one, len(gap)):
+                curvature[other, column] -= factor * curvature[one, column]
+    low, high = np.inf, -np.inf
+    for place in range(len(live) - 1, -1, -1):
+        one = live[place]
+        for other in live[place + 1 :]:
+            gap[one] -= curvature[one, other] * gap[other]
+        gap[one] /= curvature[one, one]
+        low, high = min(low, gap[one]), max(high, gap[one])
+    for one in live:
+        fields[one] += gap[one] / max(1.0, (high - low) / 2 / LONGEST_STEP)
+    return (high - low) / 2
 
 
 @kernel

@@ -93,7 +93,7 @@ def test_the_fields_balance_the_hypotheses():
         elements, rows, _ = population._spare
         held.extend([elements.copy(), vectors.unpack(rows, 4).copy()])
         odds = np.divide(1, masses, out=np.zeros_like(masses), where=masses > 0).ravel()
-        held.extend([odds, population._weigh(0, masses, odds)])
+        held.extend([odds, population._weigh(0, population._prior(0), odds)])
         release()
 
     masses = hypothesis_masses(population._element_strata[0].law)

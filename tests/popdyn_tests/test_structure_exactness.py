@@ -70,7 +70,7 @@ def test_a_measured_node_equals_enumeration(young, old, assume):
     population, courses = tracer.population, experiment.assumed.disease.courses(3)
     for _ in range(3):
         tracer.sweep()
-    while len(checked) < 24:
+    while len(checked) < 24 or not {(0, 2), (1, 2)} <= set(checked):  # each with two neighbours
         roots, measured = tracer.measure_each()
         for root, sums in zip(roots, measured, strict=True):
             if not 1 < root.size() <= (5 if len(courses) == 1 else 3):
@@ -92,7 +92,6 @@ def test_a_measured_node_equals_enumeration(young, old, assume):
                 expected.append((population._transmissions(alone), counts))
             for found, wanted in expected:
                 np.testing.assert_allclose(found, wanted, rtol=0, atol=1e-10)
-    assert {(0, 2), (1, 2)} <= set(checked)
 
 
 def counted(exact, root, in_si):
