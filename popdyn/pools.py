@@ -10,10 +10,17 @@ from popdyn.kernels.offers import Channels, Groups, Laws, Offer
 from popdyn.kernels.pools import AFTER, AT, NEITHER, STRATA, Choices, Pools
 from popdyn.tables import numbered
 
+# The lattice steps by square roots that no rational relation ties together, so that no axis follows
+# from the others. The first gives the golden ratio, which spreads most evenly. There are enough for
+# a node and four neighbours; further axes gain nothing.
+_ROOTS = np.sqrt([5, 2, 3, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53, 59, 61, 67, 71])
+_STEPS = np.r_[(_ROOTS[0] - 1) / 2, _ROOTS[1:] % 1] * 2**32
+_LATTICE = np.column_stack([_STEPS, 0 * _STEPS]).astype(np.int64)
+
 _WHOLE, _REAL = np.zeros(0, np.int64), np.zeros(0)
 _TABLE, _REALS = _WHOLE.reshape(0, 0), _REAL.reshape(0, 0)
 _NO_CHOICES = Choices(_WHOLE.reshape(0, 0, 0, 0), _TABLE, _TABLE, _WHOLE, _REAL)
-NO_POOLS = Pools(_WHOLE, _WHOLE, _REALS, _REAL, _REALS, _NO_CHOICES)
+NO_POOLS = Pools(_WHOLE, _WHOLE, _REALS, _REAL, _REALS, _NO_CHOICES, _TABLE)
 
 
 def top_up(law: np.ndarray) -> np.ndarray:
@@ -96,6 +103,7 @@ class Strata:
             np.empty(times),
             np.empty((times, STRATA)),
             offer.choices,
+            _LATTICE.copy(),
         )
         offers.share_out(self._laws, offer.masses, size, favoured_share, key, pools)
         return pools

@@ -98,11 +98,20 @@ def next_row_time(breaks: int, theta: int, tau: int, base: int) -> int:
 
 @inlined
 def draw_own(
-    state: np.uint64, planted: Planted, node: Any, first: int, degree: int, theta: int, row: int
+    state: np.uint64,
+    planted: Planted,
+    node: Any,
+    first: int,
+    degree: int,
+    theta: int,
+    row: int,
+    uniforms: tuple[int, int, int],
 ) -> np.uint64:
-    """Draw a node's course from this row of `planted.chances`, and the disorder of its tests."""
-    state, for_pattern, for_sensor = draw(state)
-    state, for_course, _ = draw(state)
+    """Draw a node's course from this row of `planted.chances`, and the disorder of its tests.
+
+    The `uniforms` decide its first test, its sensor and its course.
+    """
+    for_pattern, for_sensor, for_course = uniforms
     pattern = pick(planted.patterns[0], for_pattern)
     course = pick(planted.chances[np.uint64(row)], for_course)
     revealed = for_sensor < planted.sensors * 2.0**32
@@ -144,7 +153,10 @@ def draw_node(
     """Draw batch.nodes[n], and its links from `first` on. `plant` completes them."""
     node = batch.nodes[np.uint64(n)]
     theta, row = (0, AT_START) if source else (planted.horizon + 1, LATER)
-    state = draw_own(state, planted, node, first, degree, theta, row)
+    state, for_pattern, for_sensor = draw(state)
+    state, for_course, _ = draw(state)
+    uniforms = for_pattern, for_sensor, for_course
+    state = draw_own(state, planted, node, first, degree, theta, row, uniforms)
     outward, runs = delay_law(planted, node.course, 0), planted.delays.shape[1]
     for k in range(first, first + degree):
         state, high, low = draw(state)

@@ -172,6 +172,8 @@ def share_out(
         count += kind == NEITHER and mass > 0
         pools.starts[stratum + 1] = pools.starts[stratum] + count
         density[theta, kind] = count / max(mass, 1e-250)
+    for axis in range(len(pools.lattice)):
+        pools.lattice[axis, 1] = draw(stream(key, -2 - axis))[1]
 
 
 @kernel

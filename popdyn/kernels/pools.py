@@ -3,13 +3,17 @@
 A neighbour's transmission arrives AT θ or AFTER it, and a node with 0 < θ ≤ T has at least one of
 the first kind. In the favoured strata of a pool, one neighbour is drawn by its weight times its
 importance. The node's own weight undoes both biases.
+
+A node's first uniform numbers are the coordinates of a point in a randomly shifted lattice. Each
+node alone has its exact law, but together they share out tests, courses and kinds of neighbour in
+nearly exact proportions, which removes most of the sampling noise.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cavity.kernels.draws import draw, pick
+from cavity.kernels.draws import LOW_32, draw, pick
 from cavity.kernels.jit import inlined
 from cavity.kernels.machine import prefetch
 from popdyn.kernels.disorder import (
@@ -26,6 +30,10 @@ from popdyn.kernels.disorder import (
 # The strata of a pool, by the kind of neighbour that they favour. Stratum k of pool θ is 3θ + k.
 AT, AFTER, NEITHER = range(3)
 STRATA = 3
+
+# The axes of the lattice: a node's own, and then those of each of its first neighbours in turn.
+PATTERN, COURSE, SENSOR, INFECTOR, OWN_AXES = range(5)
+GROUP, MEMBER, KIND, OUTWARD, NEIGHBOUR_AXES = range(5)
 
 
 class Choices(NamedTuple):
@@ -51,6 +59,13 @@ class Pools(NamedTuple):
     hazard: np.ndarray  # [θ]: the chance that a neighbour which has not come earlier arrives AT θ
     density: np.ndarray  # [θ, stratum]: samples per unit of probability and of importance
     choices: Choices
+    lattice: np.ndarray  # [axis, (step, shift)], in units of 2⁻³²
+
+
+@inlined
+def _spread(pools: Pools, axis: int, rank: int) -> int:
+    """A uniform number, such that those of successive ranks cover their range evenly."""
+    return (rank * pools.lattice[np.uint64(axis), 0] + pools.lattice[np.uint64(axis), 1]) & LOW_32
 
 
 @inlined
@@ -113,18 +128,26 @@ def draw_pooled(
         index += 1
     degree, hazard = pools.degrees[np.uint64(index)], pools.hazard[np.uint64(theta)]
     node = batch.nodes[np.uint64(n)]
-    state = draw_own(state, planted, node, first, degree, theta, LATER if theta else IN_FIRST_POOL)
+    own = _spread(pools, PATTERN, rank), _spread(pools, SENSOR, rank), _spread(pools, COURSE, rank)
+    row = LATER if theta else IN_FIRST_POOL
+    state = draw_own(state, planted, node, first, degree, theta, row, own)
 
     # The favoured neighbour comes first. None before `infector` arrives AT θ, and that one does.
     infector = 0 if hazard > 0.0 else degree
     if hazard > 0.0 and favours != AT:
-        state, uniform, _ = draw(state)
-        skipped = int(favours == AFTER)
+        skipped, uniform = int(favours == AFTER), _spread(pools, INFECTOR, rank)
         infector = skipped + _first_infector(hazard, degree - skipped, uniform)
     density = pools.density[np.uint64(theta), NEITHER]
     for k in range(degree):
-        state, for_kind, for_group = draw(state)
-        state, for_member, for_outward = draw(state)
+        axis = OWN_AXES + NEIGHBOUR_AXES * k
+        if axis < len(pools.lattice):
+            for_kind = _spread(pools, axis + KIND, rank)
+            for_group = _spread(pools, axis + GROUP, rank)
+            for_member = _spread(pools, axis + MEMBER, rank)
+            for_outward = _spread(pools, axis + OUTWARD, rank)
+        else:
+            state, for_kind, for_group = draw(state)
+            state, for_member, for_outward = draw(state)
         arrives = k == infector or (k > infector and for_kind < hazard * 2.0**32)
         kind, favoured = AT if arrives else AFTER, int(k == 0 and favours != NEITHER)
         chosen, channel = _choose(pools.choices, theta, kind, favoured, for_group, for_member)

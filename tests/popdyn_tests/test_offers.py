@@ -95,6 +95,18 @@ def test_a_newton_step_solves_the_live_equations(seed, scale):
     assert not np.delete(fields, live).any()
 
 
+def test_the_lattice_shares_out_tests_more_evenly_than_chance():
+    """Between isolated nodes only the number of tests varies, and it would be binomial."""
+    experiment = Experiment(graph="degrees:0=1", horizon=1, gamma=0.5, lam=0.5, dilution=0.3)
+    population, nodes, sweeps = warmed(experiment), 1000, 200
+    untested = [
+        4 * population.measure(then_sweep=True, nodes=nodes)[slot.SQUARED_ERROR, 0]
+        for _ in range(sweeps)
+    ]
+    assert np.std(untested) < 0.3 * np.sqrt(0.3 * 0.7 / nodes)
+    assert abs(np.mean(untested) - 0.3) < 4 * np.std(untested) / np.sqrt(sweeps)
+
+
 def test_counting_transmissions_changes_no_other_measurement():
     population = warmed(SIR)
     twin = population.copy()
