@@ -104,9 +104,11 @@ class Learner:
     def _jump(self, series: list[np.ndarray], values: np.ndarray) -> np.ndarray:
         start = max(len(series) // 2, self.last_jump + SETTLING)
         path = np.array(self.path[start:])
-        centre = path.mean(axis=0)
+        centre, window = path.mean(axis=0), np.array(series[start:])
+        if learning.is_level(learning.gradient(path, self.unknowns.counts(window))):
+            return values  # a probe costs more than the run so far, and no step would be taken
         known = self._probe(centre, *ROUGH_PROBE).information
-        target = self._estimate(self._targets(np.array(series[start:]), path, known))
+        target = self._estimate(self._targets(window, path, known))
         if not np.any(self._far(target, values, 2) & known.identified):
             return values
         self.last_jump = len(series)
@@ -125,8 +127,14 @@ class Learner:
         self, window: np.ndarray, path: np.ndarray, known: learning.Information
     ) -> np.ndarray:
         """One Newton step from each point of the path. Unlike the path, these forget quickly."""
-        counts = self.unknowns.counts(window)
-        return path + learning.gradient(path, counts) @ known.covariance
+        counts, used = self.unknowns.counts(window), path.mean(axis=0)
+        targets = path + learning.gradient(path, counts) @ known.covariance
+        return targets + learning.shift_to_bounds(
+            targets.mean(axis=0), self._at_the_edge(used), known.covariance
+        )
+
+    def _at_the_edge(self, values: np.ndarray) -> np.ndarray:
+        return np.minimum(values, 1 - values) <= 10 * self._edge
 
     def _estimate(self, targets: np.ndarray) -> Estimate:
         return estimate_ratio(Ratio("learned", targets, axes=("parameter",)))
@@ -152,7 +160,7 @@ class Learner:
         targets = self._targets(window, path, known)
         found = self._estimate(targets)
         best = Estimate.of(found.value.clip(0, 1), found.error, found.axes, known.identified)
-        swing = logit(path).std(axis=0) * (np.minimum(used, 1 - used) > 10 * self._edge)
+        swing = logit(path).std(axis=0) * ~self._at_the_edge(used)
         if not known.identified.all():
             note = learning.unidentified_note(self.names, known.identified)
             verdict = Verdict(Status.UNIDENTIFIABLE, verdict.burn_in, note)

@@ -32,6 +32,29 @@ def gradient(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return (counts[..., 0] - counts[..., 1] * values) / (values * (1 - values))
 
 
+def is_level(gradients: np.ndarray) -> bool:
+    """Whether the mean of gradients [measurement, parameter] is lost in noise, in every direction.
+
+    Along a ridge both the slope and its noise are small, so each direction is judged by itself.
+    """
+    scaled = gradients / (gradients.std(axis=0) + 1e-300)
+    centred = scaled - scaled.mean(axis=0)
+    along = scaled @ np.linalg.eigh(centred.T @ centred)[1]
+    return bool(np.all(np.abs(along.mean(axis=0)) < 2 * standard_error(along)))
+
+
+def shift_to_bounds(
+    target: np.ndarray, at_the_edge: np.ndarray, covariance: np.ndarray
+) -> np.ndarray:
+    """What to add to a Newton target, so that parameters at the edge stop at 0 or 1.
+
+    The others then go to their best values given that, not to those that suit a negative chance.
+    """
+    excess = target - target.clip(0, 1)
+    held = np.flatnonzero(at_the_edge & (excess != 0))
+    return -covariance[:, held] @ np.linalg.pinv(covariance[np.ix_(held, held)]) @ excess[held]
+
+
 def move_toward(values: np.ndarray, target: np.ndarray, gain: float | np.ndarray) -> np.ndarray:
     """A fraction `gain` of the way in log-odds, and no further than the longest step."""
     push = logit(np.clip(target, EDGE, 1 - EDGE)) - logit(values)

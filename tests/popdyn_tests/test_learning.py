@@ -5,7 +5,7 @@ import popdyn
 from cavity import Estimate, Experiment, prior_curve
 from cavity.kernels import sums as slot
 from cavity.model.coins import coins_of, with_coins
-from cavity.statistics.learning import expected_counts, gradient
+from cavity.statistics.learning import expected_counts, gradient, is_level, shift_to_bounds
 from cavity.statistics.uncertainty import standard_error
 from tests.oracles.agreement import assert_close
 
@@ -21,18 +21,17 @@ FROM_HALF = {"gamma": 0.1, "lam": 0.2, "assume": {"gamma": 0.5, "lam": 0.5}, "le
     ],
 )
 def test_gamma_and_lam_from_one_half(changes, sweeps, method):
-    result = popdyn.solve(
-        Experiment(**FROM_HALF, **changes),
-        population=5000,
-        sweeps=sweeps,
-        seed=1,
-        learn_method=method,
-    )
+    solver = popdyn.Solver(population=2000, learn_method=method)
+    run = popdyn.Run(Experiment(**FROM_HALF, **changes), solver, seed=1)
+    run.advance(sweeps)
+    result = run.result()
     assert result.learned["gamma"].value == pytest.approx(0.1, abs=0.005)
     assert result.learned["lam"].value == pytest.approx(0.2, abs=0.01)
     assert result.path["gamma"][0] == 0.5
     assert len(result.path["lam"]) == sweeps
-    assert_close(result["infected_inferred"], prior_curve(result.experiment))
+    settled = run.solve()
+    assert settled.converged
+    assert_close(settled["infected_inferred"], prior_curve(result.experiment))
 
 
 @pytest.mark.parametrize(
@@ -103,3 +102,20 @@ def test_what_cannot_be_identified_is_not_reported_as_learned(changes, unknown):
     result = popdyn.solve(experiment, population=1000, seed=1)
     assert result.status == "unidentifiable"
     assert [name for name, each in result.learned.items() if each.value is None] == unknown
+
+
+def test_a_small_slope_along_a_ridge_is_not_taken_for_noise():
+    across, along = np.random.default_rng(1).normal(size=(2, 200))
+    noise = np.outer(across - across.mean(), [1, 1]) + np.outer(along - along.mean(), [0.01, -0.01])
+    assert is_level(noise)
+    assert not is_level(noise + np.array([0.01, -0.01]))
+
+
+def test_a_newton_step_from_the_edge_ends_at_the_best_point_on_it():
+    curvature, target = np.array([[3.0, 1.0], [1.0, 2.0]]), np.array([-0.2, 0.5])
+    covariance = np.linalg.inv(curvature)
+    on_the_edge = np.column_stack([np.zeros(1001), np.linspace(0, 1, 1001)])
+    loss = np.einsum("np,pq,nq->n", on_the_edge - target, curvature, on_the_edge - target)
+    shift = shift_to_bounds(target, np.array([True, False]), covariance)
+    np.testing.assert_allclose(target + shift, on_the_edge[loss.argmin()], atol=1e-12)
+    assert not shift_to_bounds(target, np.array([False, True]), covariance).any()
