@@ -29,7 +29,10 @@ PLOTTED_BUDGETS = 7
     metavar="RANGE",
     help="More budgets to find plans for, as 0:1:6.  [default: seven with --plot]",
 )
-@shared.from_table(shared.POPULATION, "population", "precision")
+@click.option(
+    "--population", type=int, help="Number of messages in the runs that judge.  [default: 10000]"
+)
+@shared.from_table(shared.POPULATION, "precision")
 @click.option(
     "--plot", type=shared.PATH, help="Draw the goal against the budget: .png, .pdf or .svg."
 )

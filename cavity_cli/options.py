@@ -32,7 +32,8 @@ EXPERIMENT = {
 POPULATION = {
     "population": (
         int,
-        "Number of messages; it grows if the precision needs it.  [default: 10000]",
+        "Number of messages to start with; it grows if the precision needs it.  "
+        "[default: fitted to the precision; 10000 with --sweeps or --plain]",
     ),
     "precision": (
         float,

@@ -12,12 +12,13 @@ from popdyn.convergence import FINAL, Verdict, first_window
 from popdyn.footprint import bytes_needed
 from popdyn.pooled import PooledPopulation
 from popdyn.population import Population
+from popdyn.sizes import MOST_GROWTH
 
 PATIENCE = 250  # sweeps after which more of the same will not mend a fault
 # A population grows in place of sweeping longer than this many first windows. The bias falls as
 # 1/N, so it stays small beside the error.
 LONGEST_WINDOW = 4
-MOST_GROWTH, MOST_BYTES = 16, 2e10
+MOST_BYTES = 2e10
 RUNAWAY, RUNAWAY_SWEEPS = 20, 10  # so many times the exact curve, for so long
 
 
@@ -26,21 +27,28 @@ def _lasting_fault(verdict: Verdict, tried: int) -> bool:
 
 
 def apply_remedy(
-    population: Population, verdict: Verdict, window: int, tried: int, first_size: int
+    population: Population, verdict: Verdict, window: int, tried: int, full_size: int
 ) -> bool:
     """Hold a pooled population tighter, or grow it, if the verdict calls for that and it can.
 
     window, tried: the sweeps since the burn-in, and since the last remedy.
+    full_size: the size that was asked for. A fitted population starts below it, and no fault that
+        it shows is believed until it has grown that far.
     """
-    if verdict.status in FINAL or not isinstance(population, PooledPopulation):
+    if verdict.status == Status.CONVERGED or not isinstance(population, PooledPopulation):
         return False
     if verdict.status == Status.OSCILLATING and population.balance and population.balance.tighten():
         return True
     overrun = window * max(verdict.shortfall, 1) / first_window(population.following)
-    if overrun <= LONGEST_WINDOW and not _lasting_fault(verdict, tried):
+    if verdict.status != Status.OUT_OF_SWEEPS and population.size < full_size:
+        wanted = min(4 * population.size, full_size)
+    elif verdict.status not in FINAL and (
+        overrun > LONGEST_WINDOW or _lasting_fault(verdict, tried)
+    ):
+        wanted = population.size * round(np.clip(overrun / 2, 4, 16))
+    else:
         return False
-    wanted = population.size * (4 if overrun < 8 * LONGEST_WINDOW else 16)
-    size = _affordable(population.experiment, min(wanted, MOST_GROWTH * first_size))
+    size = _affordable(population.experiment, min(wanted, MOST_GROWTH * full_size))
     if size <= population.size:
         return False
     population.resize(size)
@@ -59,9 +67,10 @@ def drop_harmful_balance(
         return False
     if not population.experiment.bayes_optimal or len(series) < RUNAWAY_SWEEPS:
         return False
-    lowest = np.min([each[slot.BELIEF, :-1] for each in series[-RUNAWAY_SWEEPS:]], axis=0)
-    if not np.any(lowest > RUNAWAY * curve + 1e-40):
-        return False
+    limit, above = RUNAWAY * curve + 1e-40, True
+    for each in reversed(series[-RUNAWAY_SWEEPS:]):
+        if not (above := above & (each[slot.BELIEF, :-1] > limit)).any():
+            return False
     population.balance, population.fields = None, 0 * population.fields
     return True
 

@@ -31,10 +31,9 @@ from popdyn.learner import Learner
 from popdyn.pooled import PooledPopulation
 from popdyn.population import MIN_SIZE, STARTS, Population, require_one_type
 from popdyn.remedies import advice, apply_remedy, drop_harmful_balance, worth_sweeping
+from popdyn.sizes import AUTOMATIC, Automatic, fitted_population, nodes_per_element
 from popdyn.starts import compare_starts
-from popdyn.structured import pooled_population, size_of_a_type
-
-LEARNING_SAMPLES = 4  # nodes measured per element: a flat likelihood magnifies their noise
+from popdyn.structured import pooled_population, size_of_a_type, type_divisor
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ class Solver:
 
     name: ClassVar[str] = "population"
 
-    population: int = 10_000
+    population: int = AUTOMATIC
     precision: float = 0.002
     sweeps: int | None = None
     max_sweeps: int = 3000
@@ -62,8 +61,9 @@ class Solver:
     plain: bool = False
 
     def __post_init__(self) -> None:
+        automatic = self.population is None or isinstance(self.population, Automatic)
         self.__dict__.update(
-            population=whole("population", self.population, MIN_SIZE),
+            population=AUTOMATIC if automatic else whole("population", self.population, MIN_SIZE),
             anchor=switch("anchor", self.anchor),
             plain=switch("plain", self.plain),
             stability=switch("stability", self.stability),
@@ -76,7 +76,21 @@ class Solver:
 
     def describe(self) -> dict[str, Any]:
         """Its name and settings as plain values, which a result keeps."""
-        return {"name": self.name, **dataclasses.asdict(self)}
+        return {"name": self.name, **self._settings()}
+
+    def _settings(self) -> dict[str, Any]:
+        population = None if self._fits_population else int(self.population)
+        return {**dataclasses.asdict(self), "population": population}
+
+    @property
+    def _fits_population(self) -> bool:
+        """Plain sweeps cannot grow, and a fixed number of sweeps has no precision to go by."""
+        return isinstance(self.population, Automatic) and not (self.sweeps or self.plain)
+
+    def first_population(self, experiment: Experiment) -> int:
+        """The number of messages that a run starts with."""
+        fitted = self._fits_population and fitted_population(experiment, self.precision)
+        return fitted or int(self.population)
 
     def memory(self, experiment: Experiment) -> float:
         """The most bytes that a run can take. It refuses what these settings cannot solve."""
@@ -93,7 +107,7 @@ class Solver:
         # The series and its copy, and twice as much of the part that is being estimated from.
         rows = 2 * measurement_rows(experiment) + 2 * slot.count(experiment.horizon)
         history = 8 * rows * (experiment.horizon + 2) * (self.sweeps or self.max_sweeps)
-        size = size_of_a_type(experiment, self.population)
+        size = size_of_a_type(experiment, max(self.first_population(experiment), self.population))
         population = bytes_needed(experiment, size, 1, self.init, self.plain)
         return (4 if self.stability else 1) * population + history
 
@@ -130,12 +144,13 @@ class Run:
         threads: int | None = None,
     ) -> None:
         self.experiment, self.solver, self.threads = experiment, solver or Solver(), threads
+        needed = self.solver.memory(experiment)
+        size, init = self.solver.first_population(experiment), self.solver.init
         require_memory(
-            self.solver.memory(experiment),
-            f"a population of {self.solver.population:,} at horizon {experiment.horizon}",
+            needed,
+            f"a population of {size:,} at horizon {experiment.horizon}",
             "use a smaller population or horizon, or fewer sweeps",
         )
-        size, init = self.solver.population, self.solver.init
         self.population = (
             Population(experiment, size, seed=seed, init=init, threads=threads)
             if self.solver.plain
@@ -150,9 +165,8 @@ class Run:
 
     @property
     def _nodes(self) -> int:
-        """How many are measured in a sweep. Rare times make updates dear, and measuring cheap."""
-        rare = isinstance(self.population, PooledPopulation) and self.population.oversampling > 0.3
-        return self.population.size * (LEARNING_SAMPLES if self.experiment.learn else 1 + rare)
+        """How many are measured in a sweep."""
+        return self.population.size * nodes_per_element(self.experiment, self.solver.plain)
 
     def advance(self, sweeps: int = 1) -> None:
         """Measure and sweep, so many times."""
@@ -195,8 +209,8 @@ class Run:
     def _carry_on(self, verdict: Verdict, sweeps_left: int) -> bool:
         """Whether to sweep on after this verdict. A remedy that it calls for is applied."""
         window, tried = len(self.series) - verdict.burn_in, len(self.series) - self._last_remedy
-        first_size = size_of_a_type(self.experiment, self.solver.population)
-        if apply_remedy(self.population, verdict, window, tried, first_size):
+        full_size = size_of_a_type(self.experiment, self.solver.population)
+        if apply_remedy(self.population, verdict, window, tried, full_size):
             self._last_remedy = len(self.series)
             return True
         return worth_sweeping(verdict, window, tried, max(sweeps_left, Solver.max_sweeps))
@@ -216,7 +230,7 @@ class Run:
             return self._estimated()
         if self._stability is None:
             seed = derive_seed(self.population.seed, 4)
-            solver = StabilitySolver(self.solver.population)
+            solver = StabilitySolver(int(self.solver.population))
             self._stability = solver(self.experiment, seed, self.threads, progress)
         return with_stability(self._estimated(), self._stability)
 
@@ -241,7 +255,9 @@ class Run:
         elif solver.anchor:
             details["anchor_field"] = details["balance_field"]
         if not self._last_remedy:  # so many sweeps in one go give the same result
-            solver = dataclasses.replace(solver, sweeps=len(self.series))
+            first = round(self.population.size * type_divisor(self.experiment))
+            first = first if isinstance(solver.population, Automatic) else solver.population
+            solver = dataclasses.replace(solver, population=first, sweeps=len(self.series))
         return Result(
             self.experiment,
             solver.describe(),
@@ -270,7 +286,7 @@ class Run:
         balance = population.balance if isinstance(population, PooledPopulation) else None
         header = {
             "experiment": self.experiment.to_dict(),
-            "solver": dataclasses.asdict(self.solver),
+            "solver": self.solver._settings(),
             "seed": population.seed,
             "sweeps": population.sweeps,
             "last_jump": self.learner.last_jump,
@@ -317,8 +333,10 @@ def load_run(
     contents = storage.read(path, checkpoint.KIND)
     saved = _saved_solver(contents)
     for name in ("population", "init", "learn_method", "anchor", "plain"):
-        if given[name] not in (None, old := getattr(saved, name)):
-            raise InputError(f"{path} was run with {name}={old}, not {given[name]}")
+        old = saved._settings()[name]
+        if given[name] not in (None, old):
+            setting = "the default population" if old is None else f"{name}={old}"
+            raise InputError(f"{path} was run with {setting}, not {given[name]}")
     names = ("precision", "max_sweeps", "stability")
     changes = {name: given[name] for name in names if given[name] is not None}
     if sweeps != "saved" or max_sweeps is not None:

@@ -32,7 +32,8 @@ def solve(
     seed: without it, one is drawn and recorded. It gives the same numbers on any `threads`.
     threads: by default, all cores.
     progress: whether to show a progress bar.
-    population: the number of messages. It grows up to 16-fold if the precision needs it.
+    population: the number of messages to start with. It grows up to 16-fold if the precision needs
+        it. By default it is fitted to the precision, and is 10,000 with `sweeps` or `plain`.
     precision: stop when the errors of mmse and free_energy are below this, and their relative
         errors below 15 times this.
     sweeps: run exactly this many instead.

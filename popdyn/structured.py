@@ -18,10 +18,14 @@ from popdyn.tables import is_relayed
 LARGEST_DIVISOR = 8  # of `population`. Smaller pools would be biased.
 
 
+def type_divisor(experiment: Experiment) -> float:
+    """Many types together need fewer messages each."""
+    return min(len(experiment.types) ** (2 / 3), LARGEST_DIVISOR)
+
+
 def size_of_a_type(experiment: Experiment, population: int) -> int:
-    """Every type gets as many, whatever its share. Many types together need fewer each."""
-    divisor = min(len(experiment.types) ** (2 / 3), LARGEST_DIVISOR)
-    return max(round(population / divisor), min(population, MIN_SIZE))
+    """Every type gets as many, whatever its share."""
+    return max(round(population / type_divisor(experiment)), min(population, MIN_SIZE))
 
 
 def pooled_population(

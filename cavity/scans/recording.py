@@ -26,6 +26,12 @@ SYNC_SECONDS = 1.0
 SMALL_GRID, FOLDING_SHARE = 4096, 0.02
 
 
+def _default_has_changed(name: str, old: Any, new: Any) -> bool:
+    """The command that began a scan in an earlier release still resumes it."""
+    is_new_switch = old is None and new is False
+    return is_new_switch or (name, old, new) == ("population", 10_000, None)
+
+
 def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
     found = []
     for name, new in wanted.items():
@@ -36,7 +42,7 @@ def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
             found += [
                 each for pair in zip(old or (), new, strict=True) for each in differences(*pair)
             ]
-        elif old != new and (old, new) != (None, False):  # a switch that is newer than the file
+        elif old != new and not _default_has_changed(name, old, new):
             found.append("other ranges" if name == "vary" else f"{name}={old}, not {new}")
     return found
 

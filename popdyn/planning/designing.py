@@ -151,7 +151,7 @@ def design(
     seed: int | None = None,
     threads: int | None = None,
     progress: bool = False,
-    population: int = Solver.population,
+    population: int = 10_000,
     precision: float = Solver.precision,
 ) -> Design:
     """Choose whom to test and when, on an infinite graph (docs/design.md).

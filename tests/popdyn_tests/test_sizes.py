@@ -1,0 +1,44 @@
+"""The default population, which is fitted to the precision."""
+
+import pickle
+
+import pytest
+
+import popdyn
+from cavity import Experiment, InputError
+from popdyn import Solver
+
+POINT = Experiment(gamma=0.1, lam=0.2, dilution=0.5)
+
+
+def test_a_finer_precision_starts_with_more_messages_and_is_reached():
+    coarse, fine = (popdyn.solve(POINT, precision=each, seed=1) for each in (0.002, 0.0005))
+    assert [x.details["final_population"] for x in (coarse, fine)] == [500, 2000]
+    assert coarse.converged
+    assert fine.converged
+    assert max(fine["mmse"].error.max(), fine["free_energy"].error) < 0.0005
+
+
+@pytest.mark.parametrize(
+    ("settings", "size"),
+    [({"population": 10_000}, 10_000), ({"sweeps": 5}, 10_000), ({"plain": True}, 10_000),
+     ({"population": None}, 500), ({"precision": 1e-9}, 40_000)],
+)  # fmt: skip
+def test_the_first_size_survives_a_pickle_and_a_description(settings, size):
+    solver = pickle.loads(pickle.dumps(Solver(**settings)))
+    described = {name: each for name, each in solver.describe().items() if name != "name"}
+    assert solver.first_population(POINT) == Solver(**described).first_population(POINT) == size
+
+
+def test_the_settings_of_a_result_repeat_it():
+    result = popdyn.solve(POINT, seed=1)
+    settings = {name: each for name, each in result.solver.items() if name != "name"}
+    assert popdyn.solve(POINT, seed=1, **settings).estimates == result.estimates
+
+
+def test_a_scan_begun_with_the_earlier_default_resumes(tmp_path):
+    grid = {"vary": {"lam": [0.2]}, "out": tmp_path / "scan.h5", "max_sweeps": 2, "threads": 1}
+    begun = popdyn.scan(POINT, population=10_000, **grid)
+    assert popdyn.scan(POINT, **grid) == begun
+    with pytest.raises(InputError, match="population=10000, not 500"):
+        popdyn.scan(POINT, population=500, **grid)
