@@ -12,7 +12,7 @@ from cavity.stored.files import check_writable, write_file
 from cavity_cli import options as shared
 from cavity_cli.model_options import OBSERVING, SPREADING
 from cavity_cli.output import show, warn
-from cavity_cli.reading import group_options, load_contacts, load_outbreak, reading_options
+from cavity_cli.reading import factor_options, load_contacts, load_outbreak, reading_options
 
 ITERATION = {
     "tolerance": (float, "Stop when no message or belief changes by more.  [default: 1e-9]"),
@@ -133,7 +133,7 @@ def check_outputs(paths: tuple[Path, ...]) -> None:
     "--truth", type=shared.PATH, help="A table node,infection_time. It implies the planted start."
 )
 @shared.from_table(ITERATION)
-@group_options
+@factor_options
 @reading_options
 @table_outputs
 @click.option("--transmissions", type=shared.PATH, help="Write who probably infected whom, as CSV.")
@@ -182,7 +182,7 @@ def infer(contacts: tuple[Path, ...], observations: Path, **options: Any) -> Non
 @horizon
 @spreading()
 @click.option("--source", multiple=True, help="A source's label; repeatable. Or give --gamma.")
-@group_options
+@factor_options
 @reading_options
 @table_outputs
 @shared.as_json

@@ -55,6 +55,19 @@ group_options = shared.stack(
         "else in the observations.",
     ),
 )
+factor_options = shared.stack(
+    group_options,
+    click.option(
+        "--find-groups",
+        is_flag=True,
+        help="Find households and other groups among the contacts, and solve them exactly.",
+    ),
+    click.option(
+        "--largest-group",
+        type=int,
+        help="Take larger groups as pairs, which is faster and biased.  [default: by their cost]",
+    ),
+)
 
 
 def _read(path: Path, options: Mapping[str, Any]) -> "Network":
@@ -75,7 +88,15 @@ def load_network(path: Path, options: Mapping[str, Any]) -> "Network":
 
 
 def add_groups(network: "Network | None", options: Mapping[str, Any]) -> "Network":
-    """The network with the groups of --groups, if there are any."""
+    """The network with the groups of --groups and of --find-groups, if there are any."""
+    from single_instance.convert import find_groups, with_largest_group
+
+    network = _with_listed_groups(network, options)
+    network = find_groups(network) if options.get("find_groups") else network
+    return _told(with_largest_group(network, options.get("largest_group")))
+
+
+def _with_listed_groups(network: "Network | None", options: Mapping[str, Any]) -> "Network":
     from single_instance.files.groups import read_groups
     from single_instance.layers import with_groups
     from single_instance.model import Model

@@ -11,7 +11,7 @@ from cavity_cli import options as shared
 from cavity_cli.model_options import OBSERVING
 from cavity_cli.output import show, warn
 from cavity_cli.paths import FIGURES, STORED, check_output, settle_outputs
-from cavity_cli.reading import group_options, load_outbreak, reading_options
+from cavity_cli.reading import factor_options, load_outbreak, reading_options
 
 ITERATION = {
     **one_graph.ITERATION,
@@ -36,7 +36,7 @@ ITERATION = {
     "--unknown-age", is_flag=True, help="The outbreak began at any time up to the horizon."
 )
 @shared.from_table(ITERATION)
-@group_options
+@factor_options
 @reading_options
 @click.option("--plot", type=shared.PATH, help="Draw the outbreak: .png, .pdf or .svg.")
 @click.option(

@@ -23,6 +23,7 @@ _HOMES = {
     "Surface": "sources.results",
     "as_network": "convert",
     "average": "ensembles.ensemble",
+    "find_groups": "convert",
     "find_source": "sources.ranking",
     "forecast": "forecasting",
     "infer": "inference",
@@ -44,6 +45,7 @@ __all__ = list(_HOMES)
 if TYPE_CHECKING:  # type checkers and editors cannot follow `__getattr__`
     from single_instance.bp.marginals import Marginals as Marginals
     from single_instance.convert import as_network as as_network
+    from single_instance.convert import find_groups as find_groups
     from single_instance.ensembles.diagnostics import Diagnostics as Diagnostics
     from single_instance.ensembles.ensemble import FiniteSolver as FiniteSolver
     from single_instance.ensembles.ensemble import average as average

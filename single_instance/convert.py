@@ -1,5 +1,6 @@
 """Networks and observations from Python objects, with the user's own labels."""
 
+import dataclasses
 import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
@@ -19,6 +20,7 @@ from single_instance.files.observed import build_observations
 from single_instance.files.records import Records, Source, excerpt
 from single_instance.files.schema import Naming, with_times_joined
 from single_instance.files.timing import Timing
+from single_instance.grouping import with_found_groups
 from single_instance.layers import Groups, with_groups
 from single_instance.network import Clock, Network
 from single_instance.observations import Observations
@@ -119,14 +121,41 @@ def as_groups(groups: Any, network: Network | None = None) -> Groups:
     return build_groups(_columns(rows, _MEMBERSHIP, 2, source), network)
 
 
-def network_with_groups(contacts: Any, groups: Any, horizon: int) -> Network:
+def network_with_groups(
+    contacts: Any, groups: Any, horizon: int, largest_group: int | None = None
+) -> Network:
     """What a function's `contacts` and `groups` describe together. Either may be None."""
-    if groups is None:
-        if contacts is None:
-            raise InputError("give contacts, or `groups`")
-        return as_network(contacts)
     network = None if contacts is None else as_network(contacts)
-    return with_groups(network, as_groups(groups, network), horizon)
+    if groups is not None:
+        network = with_groups(network, as_groups(groups, network), horizon)
+    if network is None:
+        raise InputError("give contacts, or `groups`")
+    return with_largest_group(network, largest_group)
+
+
+def with_largest_group(network: Network, largest_group: int | None) -> Network:
+    if largest_group is None:
+        return network
+    idle = "`largest_group` has no effect: there is no group of three or more members"
+    notes = (*network.notes, *[idle] * (not network.groups))
+    return dataclasses.replace(network, largest_group=largest_group, notes=notes)
+
+
+def find_groups(contacts: Any) -> Network:
+    """Find households and other groups in a list of contacts, so that inference is exact in them.
+
+    A group is three or more people who all meet each other alike: in one layer, at the same steps,
+    and with the same lambda. Larger groups are taken first, and no two share a pair.
+
+    contacts: as for `infer`.
+
+    Returns the same `Network` with its `groups`, for `infer`, `find_source` and `forecast`.
+
+    >>> found = find_groups([("a", "b"), ("b", "c"), ("c", "a"), ("c", "d")])
+    >>> [found.labels[node] for node in found.groups[0].members[0]]
+    ['a', 'b', 'c']
+    """
+    return with_found_groups(as_network(contacts))
 
 
 def _is(value: Any, module: str, name: str) -> bool:

@@ -10,7 +10,10 @@ from cavity.kernels import vectors
 from cavity.resources import require_memory
 from single_instance.bp.beliefs import from_infection_times
 from single_instance.bp.contacts import Contacts
+from single_instance.bp.factors import grouped_contacts
+from single_instance.bp.likelihood import NO_ROWS
 from single_instance.bp.marginals import Marginals
+from single_instance.bp.propagation import Propagation
 from single_instance.bp.schedule import Schedule
 from single_instance.cohorts import cohorts_of
 from single_instance.convert import network_with_groups
@@ -56,20 +59,38 @@ class Forward:
         return infection["lanes"].reshape(nodes, self.horizon + 2, -1)[schedule.place, :, :lanes]
 
 
+def prior_beliefs(
+    network: Network, model: Model, sources: np.ndarray, kinds: Kinds
+) -> tuple[np.ndarray, list[str]]:
+    """Beliefs from each node's chance of being a source, with any notes on the groups.
+
+    Belief propagation without observations is dynamic message passing, and it can solve groups.
+    """
+    contacts, notes = grouped_contacts(network, model) if network.groups else (None, [])
+    if not (contacts and contacts.groups):
+        infection = Forward(network, model, kinds).infection_times(sources[:, None])[..., 0]
+        return from_infection_times(infection, model, kinds), notes
+    bp = Propagation(contacts, model, str, None)
+    bp.assume(model, sources, kinds, NO_ROWS)
+    bp.reset(faint=0.0)
+    return bp.start(tolerance=0.0), notes
+
+
 @spelled_out(SPREADING)
 def forecast(
     contacts: Any,
     *,
     groups: Any = None,
+    largest_group: int | None = None,
     sources: Sequence[Hashable] | None = None,
     model: Model | None = None,
     **fields: Unpack[Spreading],
 ) -> Marginals:
     """Every node's state probabilities, by dynamic message passing.
 
-    It is exact on trees; loops make it overstate the spread.
+    It is exact on trees, also on those of small groups; other loops make it overstate the spread.
 
-    contacts, groups: as for `infer`.
+    contacts, groups, largest_group: as for `infer`.
     sources: the labels of the nodes that are infected at time 0. Give these, or gamma.
 
     Returns `Marginals`, whose tables are [node, time].
@@ -79,7 +100,7 @@ def forecast(
     ([0.0, 0.0, 0.5, 0.0], [0.0, 0.0, 0.0, 0.5])
     """
     model = Model.of(model, fields)
-    network = network_with_groups(contacts, groups, model.horizon)
+    network = network_with_groups(contacts, groups, model.horizon, largest_group)
     notes = model.check_contacts(network)
     if unused := [name for name, value in fields.items() if name in TESTING and value]:
         notes += (f"a forecast has no tests, so it does not use `{'` or `'.join(unused)}`",)
@@ -90,6 +111,5 @@ def forecast(
         first = network.require(sources, "source")
         initial[first] = 1.0
     kinds = model.kinds(network, first)
-    infection = Forward(network, model, kinds).infection_times(initial[:, None])[..., 0]
-    beliefs = from_infection_times(infection, model, kinds)
-    return Marginals(network.labels, model.to_dict(), beliefs, notes=notes)
+    beliefs, on_groups = prior_beliefs(network, model, initial, kinds)
+    return Marginals(network.labels, model.to_dict(), beliefs, notes=(*notes, *on_groups))

@@ -7,11 +7,12 @@ import numpy as np
 
 from cavity.errors import InputError, whole
 from cavity.status import Status
+from single_instance.bp.factors import grouped_contacts
 from single_instance.bp.fitting import fit
 from single_instance.bp.inference import Iteration, assume, prepare, unconverged_note
 from single_instance.bp.learned import to_learn, with_coins
 from single_instance.bp.likelihood import NO_ROWS, Rows, sensor_rows
-from single_instance.bp.marginals import Marginals, Transmissions
+from single_instance.bp.marginals import Marginals
 from single_instance.bp.matching import match_outbreak
 from single_instance.convert import network_with_groups
 from single_instance.keywords import FIELDS, Fields, spelled_out
@@ -33,6 +34,7 @@ def infer(
     observations: Any,
     *,
     groups: Any = None,
+    largest_group: int | None = None,
     model: Model | None = None,
     learn: str | Sequence[str] = (),
     truth: Mapping[Hashable, float | None] | None = None,
@@ -49,7 +51,9 @@ def infer(
     observations: `Observations`, a path, a data frame, or rows of (node, time, state).
     groups: households, classes and the like, whose members all meet at every step. A path or a
         data frame node,group[,layer], such rows, or a mapping {node: group}. With them, contacts
-        may be None.
+        may be None. Each small group is one exact factor; see also `find_groups`.
+    largest_group: larger groups are taken as pairs, which is faster and biased. By default, that
+        happens only to those that would cost too much.
     learn: parameters to learn, starting from the given values: gamma, lam, mu, immune, outside,
         false_rate, sensitivity, specificity, symptomatic, the mean of latency or of period, and
         share, that of a mixture's one group. "lam.home" is that of one layer, and "lam" stands
@@ -70,11 +74,12 @@ def infer(
     if model is None and fields.get("gamma") is None:
         raise InputError("give `gamma`, the probability of being a source; or see `find_source()`")
     given = Model.of(model, fields)
-    network = network_with_groups(contacts, groups, given.horizon)
+    network = network_with_groups(contacts, groups, given.horizon, largest_group)
     iteration = Iteration(tolerance, max_sweeps, damping)
     names, first = to_learn(learn, given, network)
     _, node, readings, notes = match_outbreak(network, observations, first)
-    bp = prepare(network, first, readings.rows(first), threads)
+    factors, on_groups = grouped_contacts(network, first)
+    bp, notes = prepare(network, first, readings.rows(first), threads, factors), notes + on_groups
 
     def assume_coins(values: np.ndarray) -> None:
         moved = with_coins(first, names, values)
@@ -92,9 +97,9 @@ def infer(
     if not end.converged:
         status = Status.OUT_OF_SWEEPS
         notes.append(unconverged_note(end))
-    found, owners = bp.survey(), bp.schedule.owners
-    del bp.messages  # the result's tables take their place in memory
-    senders = np.roll(owners, len(owners) // 2)
+    found = bp.survey()
+    transmissions = bp.transmissions(found)
+    bp.drop_messages()
     return Marginals(
         network.labels,
         given.to_dict(),
@@ -102,7 +107,7 @@ def infer(
         status=status,
         sweeps=end.sweeps + learning_sweeps,
         log_evidence=float(found.log_evidence.sum()) if end.converged else None,
-        transmissions=Transmissions(senders, owners, found.arrived.clip(0, 1)),
+        transmissions=transmissions,
         unmatched_observations=int(np.sum(node < 0)),
         notes=tuple(notes),
         **extras,  # type: ignore[arg-type]

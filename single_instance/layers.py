@@ -8,12 +8,14 @@ import numpy as np
 
 from cavity.errors import InputError, probability
 from cavity.resources import require_memory
+from single_instance.grouping import as_cliques, group_rows, loose_contacts
 from single_instance.labels import spelling
-from single_instance.network import Network, exposed
+from single_instance.network import Network, exposed, share_in_triangles
 
 Lam = float | Mapping[str, float]
 CONTACTS_LAYER = "contacts"  # of contacts that have none, beside groups
 MAX_GROUP = 1000
+MANY_TRIANGLES = 0.1  # the share of pairs from which finding groups is offered
 
 
 class Groups(NamedTuple):
@@ -105,26 +107,25 @@ def contact_chances(network: Network, lam: Lam | None) -> np.ndarray:
     return chance if network.exposure is None else exposed(chance, network.exposure)
 
 
-def distinct_contacts(network: Network) -> Network:
-    """Without times, a pair is one contact of its layer, however often it is listed."""
-    if network.step is not None:
-        return network
-    keys = network.edges[2] * 2 + ((network.i > network.j) & network.directed)
-    if network.layer is not None:
-        keys = keys * len(network.layers) + network.layer
-    once = np.unique(keys, return_index=True)[1]
-    return network if len(once) == len(keys) else network.with_contacts(np.sort(once))
-
-
 def loop_notes(network: Network) -> list[str]:
-    if not network.clustered_layers:
-        return []
-    return [
-        f"the contacts in {_listed(network.clustered_layers)} form short loops, as groups of three "
-        "or more do, and message passing is only approximate on those. Unless the infection times "
-        "are known, it overstates the spread, and a learned lam can be wrong severalfold, which "
-        "its error does not show"
-    ]
+    """On short loops that are not known as groups, with an offer to find those."""
+    loose = network.with_contacts(loose_contacts(network)) if network.groups else network
+    findable = (
+        network.step is None and not network.directed and "found_groups" not in network.reading
+    )
+    findable &= all(x is None or len(np.unique(x)) < 10 for x in (loose.lam, loose.exposure))
+    offer = "If they come from households or other small groups, `find_groups` makes those exact"
+    if loose.clustered_layers:
+        note = (
+            f"the contacts in {_listed(loose.clustered_layers)} form short loops, and message "
+            "passing is only approximate on those. Unless the infection times are known, it "
+            "overstates the spread, and a learned lam can be wrong severalfold, which its error "
+            "does not show"
+        )
+        return [f"{note}. {offer}" if findable else note]
+    if findable and not network.layers and (share := share_in_triangles(loose)) > MANY_TRIANGLES:
+        return [f"{share:.0%} of the pairs lie in triangles, which bias message passing. {offer}"]
+    return []
 
 
 def with_groups(contacts: Network | None, groups: Groups, horizon: int) -> Network:
@@ -141,7 +142,9 @@ def with_groups(contacts: Network | None, groups: Groups, horizon: int) -> Netwo
     strangers = np.flatnonzero(node < 0)
     node[strangers] = base.nodes + np.arange(len(strangers))
     copies = (1 if base.step is None else horizon) * (1 + base.directed)
-    i, j, layer = _pairs(groups, node, [layers.index(name) for name in groups.layers], copies)
+    numbers = [layers.index(name) for name in groups.layers]
+    i, j, layer = _pairs(groups, node, numbers, copies)
+    rows = ([numbers[k], *node[members]] for (k, _), members in groups.members.items())
     if base.directed:
         i, j, layer = np.r_[i, j], np.r_[j, i], np.r_[layer, layer]
     added = {"i": i, "j": j, "layer": layer}
@@ -155,6 +158,7 @@ def with_groups(contacts: Network | None, groups: Groups, horizon: int) -> Netwo
         base,
         labels=[*base.labels, *(groups.labels[k] for k in strangers.tolist())],
         layers=layers,
+        groups=as_cliques([*group_rows(base), *rows]),
         reading=base.reading | {"group_columns": list(groups.columns)},
         notes=(*base.notes, *groups.notes),
         **columns,

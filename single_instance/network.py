@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from cavity.errors import InputError
+from cavity.errors import InputError, whole
 from cavity.model.degrees import DegreeLaw
 from single_instance.labels import Numbered, spelling
 
@@ -45,6 +45,13 @@ class Clock(_Bins):
         return self
 
 
+class Cliques(NamedTuple):
+    """The groups of one size."""
+
+    layer: np.ndarray  # [group]: a position in the network's `layers`, or 0 if it has none
+    members: np.ndarray  # [group, member]
+
+
 def _numbers(name: str, given: Any, dtype: type) -> np.ndarray:
     try:
         return np.asarray(given, dtype)
@@ -61,7 +68,7 @@ def _check_lambdas(columns: dict[str, np.ndarray]) -> None:
         raise InputError("the lambda of every contact must be a probability in [0, 1]")
 
 
-def _share_in_triangles(network: "Network", sample: int = 500) -> float:
+def share_in_triangles(network: "Network", sample: int = 500) -> float:
     """Of about this many pairs, evenly spaced."""
     from scipy.sparse import csr_array
 
@@ -98,6 +105,9 @@ class Network:
         1 − (1−λ)^exposure. Where `lam` is given too, it is folded into that.
     layers: the names of the settings in which people meet, such as ("home", "work"), if any.
     layer: [contact]. Its position in `layers`. A pair that meets in two layers has both chances.
+    groups: those of three or more members, such as households, by size. Their pairs are among the
+        contacts, and message passing takes each group as one exact factor in place of them.
+    largest_group: larger groups stay pairs. None leaves that to their cost.
 
     >>> chain = Network(["ann", "bob", "cy"], i=[0, 1], j=[1, 2], step=[0, 3])
     >>> chain
@@ -118,10 +128,14 @@ class Network:
     exposure: np.ndarray | None = None
     layers: tuple[str, ...] = ()
     layer: np.ndarray | None = None
+    groups: tuple[Cliques, ...] = ()
+    largest_group: int | None = None
 
     def __post_init__(self) -> None:
         if not self.nodes:
             raise InputError("the network has no nodes")
+        if self.largest_group is not None:
+            self.__dict__["largest_group"] = whole("largest_group", self.largest_group, 2)
         columns = {"i": _numbers("i", self.i, np.int64), "j": _numbers("j", self.j, np.int64)}
         if self.step is not None:
             step = _numbers("step", self.step, float)
@@ -212,7 +226,7 @@ class Network:
         return tuple(
             name
             for k, name in enumerate(self.layers)
-            if _share_in_triangles(self.with_contacts(np.flatnonzero(self.layer == k))) > 0.1
+            if share_in_triangles(self.with_contacts(np.flatnonzero(self.layer == k))) > 0.1
         )
 
     def with_contacts(self, chosen: np.ndarray) -> "Network":

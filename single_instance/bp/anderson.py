@@ -36,8 +36,12 @@ class Anderson:
     """
 
     def __init__(self, state: np.ndarray, depth: int, team: Team) -> None:
-        blocks = -(-len(state) // BLOCK)
-        self.state, self.depth, self._team = state, depth, team
+        self.depth, self._team = depth, team
+        self.attach(state)
+
+    def attach(self, state: np.ndarray) -> None:
+        """Start anew on this array."""
+        self.state, blocks, depth = state, -(-len(state) // BLOCK), self.depth
         self._before = np.empty_like(state)
         self._residuals, self._steps = np.zeros((2, depth, blocks, BLOCK), np.float32)
         self._overlaps, self._gram = np.zeros((blocks, depth)), np.zeros((depth, depth))

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cavity.resources import require_memory
-from single_instance.layers import Lam, distinct_contacts, lam_by_layer, open_layers
+from single_instance.grouping import distinct_contacts
+from single_instance.layers import Lam, lam_by_layer, open_layers
 from single_instance.network import Network, exposed
 
 MASK_BITS = 62
@@ -30,6 +31,13 @@ class Layered(NamedTuple):
         return np.bincount(self.cell, values, np.prod(self.shape)).reshape(self.shape)
 
 
+class Factors(NamedTuple):
+    """The groups of one size that are exact factors."""
+
+    members: np.ndarray  # [group, member]
+    rows: np.ndarray  # [group]: its row of the tables, which is that of each of its pairs
+
+
 @dataclass(frozen=True)
 class Contacts:
     nodes: int
@@ -40,6 +48,7 @@ class Contacts:
     own_rates: np.ndarray | None = None  # [row, step], of the contacts that carry their own λ
     part: int = 0  # if positive, no edge leaves a run of this many nodes
     layered: Layered | None = None
+    groups: tuple[Factors, ...] = ()  # their pairs are not among the edges
 
     @classmethod
     def of(cls, network: Network, horizon: int) -> "Contacts":

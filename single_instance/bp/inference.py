@@ -44,8 +44,15 @@ def unconverged_note(end: Convergence) -> str:
     )
 
 
-def prepare(network: Network, model: Model, rows: Rows, threads: int | None) -> Propagation:
-    contacts = Contacts.of(network, model.horizon)
+def prepare(
+    network: Network,
+    model: Model,
+    rows: Rows,
+    threads: int | None,
+    contacts: Contacts | None = None,
+) -> Propagation:
+    """contacts: those of `grouped_contacts`. Without them, groups are pairs."""
+    contacts = contacts or Contacts.of(network, model.horizon)
     bp = Propagation(contacts, model, lambda node: f"node {network.labels[node]!r}", threads)
     assume(bp, network, model, rows)
     return bp

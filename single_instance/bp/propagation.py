@@ -1,5 +1,6 @@
 """The state of belief propagation on one graph, and iterating it to a fixed point."""
 
+import weakref
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -16,8 +17,11 @@ from single_instance.bp.anderson import Anderson, affordable_depth
 from single_instance.bp.contacts import Contacts
 from single_instance.bp.evidence import Priors
 from single_instance.bp.likelihood import NO_ROWS, Rows
+from single_instance.bp.marginals import Transmissions
 from single_instance.bp.schedule import Schedule
+from single_instance.bp.seating import Seating, merged_pairs
 from single_instance.bp.steering import Automatic, Steering
+from single_instance.kernels.seats import Seats
 from single_instance.kernels.survey import Findings, survey
 from single_instance.kernels.sweep import sweep
 from single_instance.kernels.visit import Evidence, Links
@@ -66,7 +70,7 @@ def message_entries(model: Model, edges: float) -> float:
     return 2 * edges * size * vectors.width_for(model.horizon)
 
 
-def bytes_needed(model: Model, nodes: int, edges: float, degree: int = 0) -> float:
+def bytes_needed(model: Model, nodes: int, edges: float, degree: int = 0, seats: int = 0) -> float:
     law, vector = (
         message_law(model, model.horizon),
         8 * vectors.width_for(model.horizon),
@@ -75,29 +79,59 @@ def bytes_needed(model: Model, nodes: int, edges: float, degree: int = 0) -> flo
     return (
         edges * (2 * law.size() * vector + 170)
         + nodes * (5 * law.summaries() * vector + 150)
+        + seats * (4 * law.periods() * vector + 100)
         + scratch
     )
 
 
 class Propagation:
-    """Messages on the edges of `contacts`. `name` turns a node's number into words for errors."""
+    """Messages on the edges of `contacts`, and after them those from its groups.
+
+    `name` turns a node's number into words for errors.
+    """
 
     def __init__(
         self, contacts: Contacts, model: Model, name: Callable[[int], str], threads: int | None
     ) -> None:
         self.contacts, self.horizon, self._name = contacts, model.horizon, name
         self.schedule, self._team = Schedule(contacts), Team(threads)
+        self.seating: Seating | None = None
+        self._seats: Seats | None = None
+        if contacts.groups:
+            self.seating = Seating(contacts, self.schedule.place, self._team)
+        self._mixers: weakref.WeakSet[Anderson] = weakref.WeakSet()
         self._take_law(model, message_law(model, self.horizon))
-        self.messages = vectors.zeros(2 * len(contacts.low) * self.law.size(), self.horizon)
+        self._allocate_messages()
         self.reset()
+
+    def _allocate_messages(self) -> None:
+        self._on_links = 2 * len(self.contacts.low) * self.law.size()
+        on_seats = 2 * self.seating.count * self.law.periods() if self.seating else 0
+        self.messages = vectors.zeros(self._on_links + on_seats, self.horizon)
+        if self.seating:
+            self._seats = self.seating.take(self.messages[self._on_links :], self.horizon)
+
+    def _reseat(self, seating: Seating) -> None:
+        """Groups send vectors for each course, so with other courses their messages start anew."""
+        on_links = self.by_link()
+        self._allocate_messages()
+        self.by_link()[:] = on_links
+        seating.reset(FAINT)
+        for mixer in self._mixers:
+            mixer.attach(self.messages.view(np.float64))
 
     def _take_law(self, model: Model, law: Law) -> None:
         nodes, edges = self.contacts.nodes, len(self.contacts.low)
         degree, courses = self.schedule.largest_degree, law.periods()
-        self._bytes = bytes_needed(model, nodes, edges, degree)
+        seats = self.seating.count if self.seating else 0
+        if self.seating:
+            degree = int(np.diff(self.schedule.links.start + self.seating.start).max())
+        self._bytes = bytes_needed(model, nodes, edges, degree, seats)
         require_memory(
             self._bytes,
-            f"belief propagation on {edges:,} edges at horizon {self.horizon}"
+            f"belief propagation on {edges:,} edges"
+            + (f" and {seats:,} members of groups" if seats else "")
+            + f" at horizon {self.horizon}"
             + (f", with {courses:,} courses of the disease," if courses > 1 else ""),
             "use a shorter horizon or a smaller network",
         )
@@ -108,8 +142,9 @@ class Propagation:
         ]
 
     def by_link(self) -> np.ndarray:
-        """A view of the messages, as [link, vector, lane]."""
-        return self.messages["lanes"].reshape(-1, self.law.size(), vectors.width_for(self.horizon))
+        """A view of the messages on the edges, as [link, vector, lane]."""
+        lanes = self.messages["lanes"][: self._on_links]
+        return lanes.reshape(-1, self.law.size(), vectors.width_for(self.horizon))
 
     def reset(self, faint: float = FAINT) -> None:
         """Messages of neighbours that almost never transmit."""
@@ -118,6 +153,8 @@ class Propagation:
         message[1] = 1.0
         message[0, 0] = message[0, self.horizon + 1 :] = 0.0
         by_link[:] = message
+        if self.seating:
+            self.seating.reset(faint)
 
     def assume(self, model: Model, gamma: np.ndarray, kinds: Kinds, rows: Rows) -> None:
         """Take this model (with γ by node) and these observations from the next sweep on."""
@@ -126,8 +163,12 @@ class Propagation:
             raise ValueError("this disease needs another form of message; build a new Propagation")
         if layout(law, self.horizon) != layout(self.law, self.horizon):
             self._take_law(model, law)  # a law's tails gain and lose courses as it is learned
+            if self.seating and self.seating.messages.shape[1] != law.periods():
+                self._reseat(self.seating)
         self.model, self.law, self._rows = model, law, rows
         self._rates = vectors.pack(self.contacts.rates(model.lam), self.horizon)
+        if self.seating:
+            self.seating.assume(model.disease.courses(self.horizon).infectivity, self._rates)
         self._priors = Priors(model, gamma, kinds, self.schedule)
         self.evidence = self._priors.with_rows(rows)
 
@@ -147,16 +188,21 @@ class Propagation:
             self.evidence = observed
         if len(truth.node):
             # Only the observations may rule a time out for good.
-            lanes = self.messages["lanes"]
+            lanes = self.messages["lanes"][: self._on_links]
             np.maximum(lanes, FAINT**2, out=lanes)
             lanes[:: self.law.size(), [0, self.horizon + 1]] = 0.0
+            if self.seating:
+                self.seating.allow_all_times(FAINT**2)
         return self.beliefs()
 
-    def _shared(self) -> tuple[Law, Links, Evidence, vectors.Vectors, vectors.Vectors]:
-        return self.law, self.schedule.links, self.evidence, self._rates, self.messages
+    def _shared(
+        self,
+    ) -> tuple[Law, Links, Evidence, vectors.Vectors, vectors.Vectors, Seats | None]:
+        return self.law, self.schedule.links, self.evidence, self._rates, self.messages, self._seats
 
     def _spread(self, task: Callable[[int], Any], first: int, last: int) -> list[Any]:
         links = self.schedule.links.start[last] - self.schedule.links.start[first]
+        links += self.seating.start[last] - self.seating.start[first] if self.seating else 0
         return self._team.run(task, alone=links * self.law.periods() < PARALLEL_VECTORS)
 
     def _check(self, places: list[int]) -> None:
@@ -165,7 +211,11 @@ class Propagation:
             raise ContradictionError(node, self._name(node), not self.model.accuracy.exact)
 
     def sweep(self, damping: float = 0.0) -> float:
-        """Visit every node once, and return the largest change of a message or belief."""
+        """Visit every node, then every group. Returns the largest change of a message or belief."""
+        change = self._sweep_nodes(damping)
+        return max(change, self.seating.sweep(damping)) if self.seating else change
+
+    def _sweep_nodes(self, damping: float) -> float:
         starts, change = self.schedule.colour_starts, 0.0
         if self._team.size == 1 or len(self.messages) < PARALLEL_VECTORS * len(starts) // 4:
             return self._sweep_range(0, starts[-1], damping, alone=True)
@@ -215,9 +265,11 @@ class Propagation:
         entries = self.messages.view(np.float64)
         depth = affordable_depth(len(entries), OVERHEAD * self._bytes)
         try:
-            return Anderson(entries, depth, self._team) if depth else None
+            mixer = Anderson(entries, depth, self._team) if depth else None
         except MemoryError:
             return None
+        self._mixers.update([mixer] if mixer else [])
+        return mixer
 
     def converge(
         self,
@@ -264,7 +316,8 @@ class Propagation:
         expected, by_row = np.zeros((nodes, len(tables))), np.zeros((rows * conditions, columns))
         found = Findings._make([*np.zeros((4, nodes)), *np.zeros((3, links)), expected, by_row])
         packed = vectors.pack(np.reshape(tables, (-1, self.horizon + 2)), self.horizon)
-        tries, shares = (vectors.pack(x, self.horizon) for x in self.contacts.trials(lam, layer))
+        trials = self.contacts.trials(lam, layer)
+        tries, shares = (vectors.pack(x, self.horizon) for x in trials)
         final = LastStep(0.0, np.zeros(0), np.zeros(0))
         if energy and isinstance(lam, float):
             final = last_step(lam, self.schedule.largest_degree)
@@ -275,4 +328,25 @@ class Propagation:
         place, link = self.schedule.place, self.schedule.link_of_half
         by_node, by_half = (x[place] for x in found[:4]), (x[link] for x in found[4:7])
         by_row = self._priors.by_condition(self._rows, by_row) if conditions else by_row
-        return Findings._make([*by_node, *by_half, expected[place], by_row])
+        found = Findings._make([*by_node, *by_half, expected[place], by_row])
+        if not self.seating:
+            return found
+        in_groups = self.seating.survey(*trials)
+        return found._replace(
+            log_evidence=found.log_evidence + in_groups.log_evidence / nodes,
+            successes=np.r_[found.successes, in_groups.successes],
+            trials=np.r_[found.trials, in_groups.trials],
+        )
+
+    def transmissions(self, found: Findings) -> Transmissions:
+        """Along edges and within groups, from the latest `survey`."""
+        owners = self.schedule.owners
+        parts = [(np.roll(owners, len(owners) // 2), owners, found.arrived)]
+        if self.seating:
+            parts = [merged_pairs([*parts, *self.seating.transmissions()], self.contacts.nodes)]
+        senders, receivers, chances = parts[0]
+        return Transmissions(senders, receivers, chances.clip(0, 1))
+
+    def drop_messages(self) -> None:
+        """Free their memory for a result's tables. No sweep can follow."""
+        del self.messages, self.seating, self._seats

@@ -14,6 +14,7 @@ from cavity.kernels.node import LN2, cavity_totals, leave_out, leave_out_outside
 from cavity.kernels.scores import score_node
 from cavity.kernels.vectors import Vectors
 from cavity.model.courses import EXPOSED, INFECTIOUS, RECOVERED, SUSCEPTIBLE
+from single_instance.kernels.seats import Seats, seat_count
 from single_instance.kernels.visit import (
     OUTSIDE_H,
     TIMES,
@@ -22,6 +23,7 @@ from single_instance.kernels.visit import (
     delays_along,
     open_node,
     reachable,
+    tell_groups,
 )
 
 
@@ -31,7 +33,7 @@ class Findings(NamedTuple):
     from_outside: np.ndarray  # P(infection from outside arrives at its infection time)
     shared_successes: np.ndarray
     last_step_energy: np.ndarray
-    # For each link:
+    # For each link. `Propagation.survey` adds the successes and trials of each group after them.
     arrived: np.ndarray  # P(the neighbour's transmission arrives at the infection time)
     successes: np.ndarray  # the two links of an edge together count both its directions
     trials: np.ndarray
@@ -71,6 +73,7 @@ def survey(
     evidence: Evidence,
     rates: Vectors,
     messages: Vectors,
+    seats: Seats | None,
     tries: Vectors,
     shares: Vectors,
     last_step: LastStep,
@@ -93,8 +96,9 @@ def survey(
         for node in range(chunk, min(chunk + links.chunk, nodes)):
             first = links.start[node]
             degree = links.start[node + 1] - first
+            count = degree + seat_count(seats, node)
             Z, power, log_scale = open_node(
-                law, links, evidence, rates, messages, node, shared, work
+                law, links, evidence, rates, messages, seats, node, shared, work
             )
             if not Z > 0.0:
                 return node
@@ -103,7 +107,7 @@ def survey(
             for k in range(degree - 1, -1, -1):
                 link = first + k
                 z, cavity_power = leave_out(
-                    law, inbox, work, degree, k, reachable(rates, links.inward[link])
+                    law, inbox, work, count, k, reachable(rates, links.inward[link])
                 )
                 Z_edge = rescaled(Z, power, cavity_power)
                 log_evidence -= 0.5 * math.log(Z_edge / z)
@@ -122,10 +126,11 @@ def survey(
                 found.successes[link] = total(arrived * previous(load(shares, inward))) / Z_edge
                 found.trials[link] = total(failures + arrived * previous(suffered)) / Z_edge
             found.log_evidence[node], found.shared_successes[node] = log_evidence, together
+            tell_groups(law, seats, rates, node, degree, work)
 
             H = load(evidence.constants, OUTSIDE_H)
             needy = if_greater(H, 0.0, 1.0, 0.0)
-            Z_edge = rescaled(Z, power, leave_out_outside(law, work, degree, needy)[1])
+            Z_edge = rescaled(Z, power, leave_out_outside(law, work, count, needy)[1])
             I, N = cavity_totals(law, work)
             found.from_outside[node] = total(H * (I + N)) / Z_edge
             if len(last_step.chance):

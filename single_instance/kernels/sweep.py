@@ -8,7 +8,15 @@ from cavity.kernels.laws import Law, Work
 from cavity.kernels.machine import CACHE_LINE, claim, prefetch_to_write
 from cavity.kernels.node import leave_out
 from cavity.kernels.vectors import Vectors
-from single_instance.kernels.visit import Evidence, Links, delays_along, open_node, reachable
+from single_instance.kernels.seats import Seats, seat_count
+from single_instance.kernels.visit import (
+    Evidence,
+    Links,
+    delays_along,
+    open_node,
+    reachable,
+    tell_groups,
+)
 
 AHEAD = 10  # links between a prefetch and its use
 
@@ -25,6 +33,7 @@ def sweep(
     evidence: Evidence,
     rates: Vectors,
     messages: Vectors,
+    seats: Seats | None,
     target: Vectors,
     beliefs: Vectors,
     damping: float,
@@ -47,7 +56,9 @@ def sweep(
         for node in range(chunk, min(chunk + links.chunk, last)):
             first = links.start[node]
             degree = links.start[node + 1] - first
-            if not open_node(law, links, evidence, rates, messages, node, shared, work)[0] > 0.0:
+            count = degree + seat_count(seats, node)
+            Z = open_node(law, links, evidence, rates, messages, seats, node, shared, work)[0]
+            if not Z > 0.0:
                 return 0.0, node
             belief, at = law.infections(work), law.summaries() * node
             change = maximum(change, _distance(belief, load(beliefs, at)))
@@ -63,7 +74,7 @@ def sweep(
                 coming = links.reverse[min(link + AHEAD, len(links.reverse) - 1)] * size
                 for offset in range(0, size * messages.itemsize + CACHE_LINE - 16, CACHE_LINE):
                     prefetch_to_write(target, coming, offset)
-                z = leave_out(law, inbox, work, degree, k, reachable(rates, links.inward[link]))[0]
+                z = leave_out(law, inbox, work, count, k, reachable(rates, links.inward[link]))[0]
                 out = delays_along(law, links, rates, links.outward[link], work, 0, shared)
                 back = out
                 if not law.expands():
@@ -76,6 +87,7 @@ def sweep(
                     # What is impossible becomes so at once, however strong the damping.
                     mixed = new * (1.0 - damping) + old * damping
                     store(target, at, if_greater(new, 0.0, mixed, 0.0))
+            tell_groups(law, seats, rates, node, degree, work)
 
 
 @kernel

@@ -15,6 +15,7 @@ from cavity.kernels.node import believe
 from cavity.kernels.vectors import Vectors
 from cavity.kernels.work import Work, floored
 from cavity.model.courses import EXPOSED, INFECTIOUS, RECOVERED, SUSCEPTIBLE
+from single_instance.kernels.seats import Seats, believe_seated, leave_out_seat
 
 TIMES, FIRST, LATER, OUTSIDE_U, OUTSIDE_H = range(5)
 
@@ -107,6 +108,7 @@ def open_node(
     evidence: Evidence,
     rates: Vectors,
     messages: Vectors,
+    seats: Seats | None,
     node: int,
     shared: Any,
     work: Work,
@@ -121,5 +123,19 @@ def open_node(
             out = delays_along(law, links, rates, links.outward[first + k], work, 0, shared)
         law.receive(messages, (first + k) * law.size(), out, work, k)
     U, H = load(evidence.constants, OUTSIDE_U), load(evidence.constants, OUTSIDE_H)
-    Z, power = believe(law, law.inbox(messages, work.expanded), work, degree, U, H)
+    inbox = law.inbox(messages, work.expanded)
+    if seats is None:
+        Z, power = believe(law, inbox, work, degree, U, H)
+    else:
+        Z, power = believe_seated(law, inbox, seats, node, degree, U, H, work)
     return Z, power, log_scale
+
+
+@inlined
+def tell_groups(
+    law: Law, seats: Seats | None, rates: Vectors, node: int, degree: int, work: Work
+) -> None:
+    """Write a node's I and N for each of its groups. Call it after the last `leave_out`."""
+    if seats is not None:
+        for seat in range(seats.start[node + 1] - 1, seats.start[node] - 1, -1):
+            leave_out_seat(law, seats, node, degree, seat, reachable(rates, seats.rows[seat]), work)

@@ -14,10 +14,12 @@ import numpy as np
 from scipy.special import logsumexp
 
 from cavity.errors import ImpossibleError
+from single_instance.bp.contacts import Contacts
+from single_instance.bp.factors import grouped_contacts
 from single_instance.bp.inference import Iteration, assume, prepare
 from single_instance.bp.propagation import ContradictionError, Convergence, Propagation
+from single_instance.grouping import without_contacts_among
 from single_instance.model import per_node
-from single_instance.network import Network
 from single_instance.sources.problem import Problem, no_source
 
 VANISHING = 1e-12
@@ -34,8 +36,19 @@ class Posterior(NamedTuple):
     sources: float  # how many BP believes in
 
 
-def _is_forest(network: Network) -> bool:
-    return network.pairs + network.components == network.nodes
+def _is_forest(contacts: Contacts, escaped: np.ndarray) -> bool:
+    """Whether edges and groups close no loop. Nothing passes through a node that surely escaped."""
+    from scipy.sparse import coo_array, csgraph
+
+    ends, count = [np.array([contacts.low, contacts.high])], contacts.nodes
+    for members, _ in contacts.groups:  # each is one more node, linked to its members
+        centres = count + np.arange(len(members)).repeat(members.shape[1])
+        ends.append(np.array([centres, members.ravel()]))
+        count += len(members)
+    links = np.hstack(ends)
+    links = links[:, ~np.pad(escaped, (0, count - contacts.nodes))[links].any(axis=0)]
+    graph = coo_array((np.ones(links.shape[1]), links), (count, count))
+    return links.shape[1] + csgraph.connected_components(graph, directed=False)[0] == count
 
 
 def source_posterior(
@@ -47,10 +60,11 @@ def source_posterior(
     progress: bool = False,
 ) -> Posterior:
     network, starts = problem.network, len(problem.start_times)
-    # Nothing passes through a node that surely escaped, so it closes no loop.
     escaped, outside = problem.allowed[:, :-1].sum(axis=1) == 0, problem.model.outside
-    exact = _is_forest(network.with_contacts(~(escaped[network.i] | escaped[network.j])))
-    network = network.with_contacts(~(escaped[network.i] & escaped[network.j]))
+    network = without_contacts_among(network, escaped)
+    contacts, notes = grouped_contacts(network, problem.model)
+    problem.notes += notes
+    exact = _is_forest(contacts, escaped)
     rare = VANISHING if exact else EXPECTED_SOURCES / network.nodes / starts
     if exact and outside:
         rare *= max(outside, VANISHING)  # a second source must cost more than any such infection
@@ -61,7 +75,7 @@ def source_posterior(
     if not single:
         gamma = per_node("gamma", problem.model.gamma, network) / starts
     model = problem.model.replace(gamma=gamma, outside=outside or gamma.max() * problem.unknown_age)
-    bp = prepare(network, model, problem.rows, threads)
+    bp = prepare(network, model, problem.rows, threads, contacts)
     bp.start()
     try:
         end = iteration.run(bp, progress)

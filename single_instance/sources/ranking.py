@@ -43,6 +43,8 @@ def _unused_notes(model: Model, network: Network, method: str, iteration: Iterat
                 f"jordan ranks by distance alone, so the scores ignore {', '.join(given)}; the "
                 "model only rules out impossible sources"
             )
+    if method in ("dmp", "dmpr") and network.groups:
+        notes.append(f"{method} takes groups as pairs, which is approximate; bp is exact in them")
     if method != "bp" and iteration != ITERATION:
         notes.append(
             f"{method} does not iterate, so it ignores `tolerance`, `max_sweeps` and `damping`"
@@ -89,6 +91,7 @@ def find_source(
     observations: Any,
     *,
     groups: Any = None,
+    largest_group: int | None = None,
     method: str = "bp",
     unknown_age: bool = False,
     tolerance: float = ITERATION.tolerance,
@@ -103,8 +106,8 @@ def find_source(
 
     Without gamma there is one source. With it there can be several, under the method "bp".
 
-    contacts, observations, groups, tolerance, max_sweeps, damping, threads, progress: as for
-        `infer`.
+    contacts, observations, groups, largest_group, tolerance, max_sweeps, damping, threads,
+        progress: as for `infer`.
     method: "bp", or a baseline: "dmp", "dmpr" (restricted) or "jordan".
     unknown_age: the outbreak began at any time up to the horizon.
 
@@ -119,7 +122,7 @@ def find_source(
     if one_of("method", method, METHODS) != "bp" and not single:
         raise InputError(f"{method} finds a single source; `gamma` is for the method bp")
     require_single_origin(model, method, unknown_age)
-    network = network_with_groups(contacts, groups, model.horizon)
+    network = network_with_groups(contacts, groups, model.horizon, largest_group)
     problem = Problem(network, observations, model, unknown_age, needs_rates=method != "jordan")
     problem.notes += _unused_notes(model, network, method, iteration)
     chains = problem.earliest_chains() if single else [problem]

@@ -10,7 +10,8 @@ import dataclasses
 
 import numpy as np
 
-from single_instance.layers import contact_chances, distinct_contacts
+from single_instance.grouping import distinct_contacts
+from single_instance.layers import contact_chances
 from single_instance.model import Model
 from single_instance.synthetic.outbreak import Outbreak
 

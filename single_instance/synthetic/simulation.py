@@ -11,8 +11,9 @@ from cavity.model.assays import draw_results
 from cavity.model.courses import RECOVERED
 from cavity.resources import require_memory
 from single_instance.convert import network_with_groups
+from single_instance.grouping import distinct_contacts
 from single_instance.keywords import FIELDS, TESTING, Fields, spelled_out
-from single_instance.layers import Lam, contact_chances, distinct_contacts
+from single_instance.layers import Lam, contact_chances
 from single_instance.model import Kinds, Model, gives_gamma, per_node
 from single_instance.network import Network
 from single_instance.observations import Observations

@@ -64,3 +64,17 @@ def test_steps_need_a_horizon(shell):
 def test_mistakes_are_named(shell, options, message):
     Path("cases.csv").write_text(CASES)
     assert message in shell.error(f"infer cases.csv --horizon 3 --gamma 0.1 {options}")
+
+
+def test_groups_are_found_in_an_edge_list_when_the_note_is_followed(shell):
+    Path("edges.csv").write_text("i,j\na,b\na,c\na,d\nb,c\nb,d\nc,d\n")
+    Path("homes.csv").write_text("node,group\na,h\nb,h\nc,h\nd,h\n")
+    model = "--horizon 4 --lam 0.3 --gamma 0.1"
+    pairs = shell.json(f"forecast edges.csv {model}")
+    assert any("--find-groups" in note for note in pairs["notes"])
+    found = shell.json(f"forecast edges.csv --find-groups {model}")
+    assert found == shell.json(f"forecast --groups homes.csv {model}")
+    assert found["infectious"][0][4] < pairs["infectious"][0][4] - 0.01
+    limited = shell.json(f"forecast --groups homes.csv --largest-group 3 {model}")
+    assert limited["infectious"] == pairs["infectious"]
+    assert "--largest-group is 3" in limited["notes"][0]

@@ -70,7 +70,7 @@ def random_case(seed, dynamics, horizon=3, nodes=5, own_rates=None):
     fields |= {} if own_rates else {"lam": 0.45}
     if dynamics == "any":
         fields |= random_disease(rng)
-        return Case(network, *_any_tests(network, fields, rng))
+        return Case(network, *any_tests(network, fields, rng))
     fields |= {"SI": {}, "dSIR": {"delta": 2}, "SIR": {"mu": rng.uniform(0, 1, nodes)}}[dynamics]
     fields |= {"infectivity": [0.5, 1.0]} if dynamics != "SI" and rng.random() < 0.2 else {}
     outbreak, false_rate = one.simulate(network, seed=rng, **fields), rng.choice([0, 0.15])
@@ -88,7 +88,7 @@ def _tests_of_each_kind(outbreak, rng, **protocol):
     return node.astype(int).tolist(), time, state
 
 
-def _any_tests(network, fields, rng):
+def any_tests(network, fields, rng):
     """Tests with errors of every kind, some with their own, and one row with any likelihood."""
     outbreak = one.simulate(network, seed=rng, **fields)
     node, time, state = _tests_of_each_kind(outbreak, rng)

@@ -31,6 +31,7 @@ def test_hubs_and_wide_vectors_equal_enumeration(dynamics, horizon, nodes, seed)
 def test_graphs_with_loops_equal_sib(folder):
     expected = json.loads((folder / "expected.json").read_text())
     options = {key.replace("-", "_"): value for key, value in expected["options"].items()}
+    options["groups"] = next(folder.glob("groups.csv"), None)
     found = one.infer(folder / "contacts.csv", folder / "observations.csv", **options)
     order = [list(found.nodes).index(label) for label in expected["nodes"]]
     assert found.log_evidence == pytest.approx(expected["log_evidence"], abs=1e-6)

@@ -100,9 +100,7 @@ def test_what_is_simulated_with_layers_is_learned_back():
     assert not found.notes
 
 
-def test_groups_of_three_come_with_a_warning():
-    found = one.forecast(None, groups=dict.fromkeys("abc", 1), sources=["a"], horizon=2, lam=0.5)
-    assert "short loops" in found.notes[0]
+def test_triangles_in_a_layer_come_with_a_warning():
     pairs = [("a", "b", "home"), ("b", "c", "home"), ("c", "a", "home"), ("c", "d", "work")]
     found = one.infer(one.as_network(pairs, columns="i,j,layer"), [], horizon=2, lam=0.5, gamma=0.1)
     assert "in 'home' form short loops" in found.notes[0]

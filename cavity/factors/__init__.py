@@ -1,0 +1,1 @@
+"""Small groups, such as households, as exact factors of belief propagation."""
