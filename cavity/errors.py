@@ -77,3 +77,10 @@ def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
     if value not in choices:
         raise ArgumentError(name, f"must be one of {', '.join(choices)}; not {value!r}")
     return str(value)
+
+
+def refuse_unused(reason: str, **arguments: Any) -> None:
+    """An argument that was given, and would be ignored, is an error."""
+    for name, value in arguments.items():
+        if value is not None:
+            raise InputError(f"`{name}` has no effect {reason}")

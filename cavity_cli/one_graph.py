@@ -16,8 +16,12 @@ from cavity_cli.reading import factor_options, load_contacts, load_outbreak, rea
 
 ITERATION = {
     "tolerance": (float, "Stop when no message or belief changes by more.  [default: 1e-9]"),
-    "max_sweeps": (int, "Give up, and average, after this many sweeps.  [default: 2000]"),
+    "max_sweeps": (int, "Give up after this many sweeps.  [default: 2000; 20480 with mcmc]"),
     "damping": (float, "Plain sweeps with this damping.  [default: accelerated when slow]"),
+}
+SAMPLING = {
+    "sweeps": (int, "With --method mcmc: run exactly this many.  [default: until the chains mix]"),
+    "chains": (int, "With --method mcmc: how many chains.  [default: 4]"),
 }
 STARTING_VALUES = {"gamma": 0.1, "lam": 0.3, "sensitivity": 0.8, "specificity": 0.9}
 
@@ -26,6 +30,11 @@ observations_argument = click.argument("observations", type=shared.PATH)
 horizon = click.option("--horizon", type=int, required=True, help="The last time, T.")
 horizon_or_dates = click.option(
     "--horizon", type=int, help="The last time, T.  [default: with dates, the latest observation]"
+)
+loop_check = click.option(
+    "--loop-check/--no-loop-check",
+    default=None,
+    help="Compare message passing with a few simulations, and say if loops bias it.  [default: on]",
 )
 table_outputs = shared.stack(
     click.option("--out", type=shared.PATH, multiple=True, help="A .csv or .h5 file; repeatable."),
@@ -123,6 +132,11 @@ def check_outputs(paths: tuple[Path, ...]) -> None:
 @spreading()
 @shared.from_table(OBSERVING)
 @click.option(
+    "--method",
+    help="bp, belief propagation; or mcmc, which samples whole epidemics, and which loops do not "
+    "bias.  [default: bp]",
+)
+@click.option(
     "--learn",
     help="Learn these, from the given values: gamma, lam, mu, immune, outside, false-rate, "
     "sensitivity, specificity, symptomatic, share, and the mean of latency or period. lam.home is "
@@ -132,7 +146,8 @@ def check_outputs(paths: tuple[Path, ...]) -> None:
 @click.option(
     "--truth", type=shared.PATH, help="A table node,infection_time. It implies the planted start."
 )
-@shared.from_table(ITERATION)
+@shared.from_table(ITERATION | SAMPLING)
+@loop_check
 @factor_options
 @reading_options
 @table_outputs
@@ -140,9 +155,9 @@ def check_outputs(paths: tuple[Path, ...]) -> None:
 @click.option(
     "--history", type=shared.PATH, help="Write each node's most likely (median) times, as CSV."
 )
-@shared.stack(shared.threads, shared.progress, shared.as_json)
+@shared.running
 def infer(contacts: tuple[Path, ...], observations: Path, **options: Any) -> None:
-    """Infer who was infected when, by belief propagation.
+    """Infer who was infected when.
 
     CONTACTS is a graph file or a table i,j[,t][,lambda][,layer]; groups can take its place.
     OBSERVATIONS is a table node,time,state, or a line list with an id and a date of onset for each
@@ -161,7 +176,17 @@ def infer(contacts: tuple[Path, ...], observations: Path, **options: Any) -> Non
     for path in tables.values():
         check_writable(path)
     network, seen = load_outbreak(contacts, observations, options)
-    more = (*OBSERVING, *ITERATION, "learn", "threads", "progress")
+    more = (
+        *OBSERVING,
+        *ITERATION,
+        *SAMPLING,
+        "method",
+        "learn",
+        "loop_check",
+        "seed",
+        "threads",
+        "progress",
+    )
     fields = model_fields(options, *more, network=network)
     _add_starting_values(fields, network)
     if "gamma" not in fields:
@@ -182,22 +207,31 @@ def infer(contacts: tuple[Path, ...], observations: Path, **options: Any) -> Non
 @horizon
 @spreading()
 @click.option("--source", multiple=True, help="A source's label; repeatable. Or give --gamma.")
+@click.option(
+    "--method",
+    help="dmp, dynamic message passing; or mc, simulations, which loops do not bias.  "
+    "[default: dmp]",
+)
+@click.option("--runs", type=int, help="With --method mc: how many.  [default: 2000]")
+@loop_check
 @factor_options
 @reading_options
 @table_outputs
-@shared.as_json
+@shared.stack(shared.seed, shared.threads, shared.as_json)
 def forecast(contacts: Path | None, **options: Any) -> None:
-    """Forecast every node's state, by dynamic message passing.
+    """Forecast every node's state, by message passing or by simulations.
 
     \b
     Example:
       cavity forecast outbreak/contacts.csv --horizon 8 --lam 0.3 --mu 0.2 --gamma 0.01
+      cavity forecast outbreak/contacts.csv --horizon 8 --lam 0.3 --source 0 --method mc
     """
     import single_instance
 
     check_outputs(options["out"])
     network, sources = load_contacts(contacts, options), options["source"] or None
-    fields = model_fields(options, network=network)
+    more = ("method", "runs", "loop_check", "seed", "threads")
+    fields = model_fields(options, *more, network=network)
     found = single_instance.forecast(network, sources=sources, **fields)
     for path in options["out"]:
         found.save(path, options["force"])

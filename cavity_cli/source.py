@@ -16,7 +16,11 @@ from cavity_cli.reading import factor_options, load_outbreak, reading_options
 ITERATION = {
     **one_graph.ITERATION,
     "tolerance": (float, "Stop when no message or belief changes by more.  [default: 1e-6]"),
-    "max_sweeps": (int, "Give up, and average, after this many sweeps.  [default: 400]"),
+    "max_sweeps": (int, "Give up after this many sweeps.  [default: 400; 20480 with mcmc]"),
+}
+SAMPLING = {
+    **one_graph.SAMPLING,
+    "chains": (int, "With --method mcmc: how many chains.  [default: 8]"),
 }
 
 
@@ -25,7 +29,10 @@ ITERATION = {
 @one_graph.observations_argument
 @one_graph.horizon_or_dates
 @click.option(
-    "--method", default="bp", show_default=True, help="bp, dmp, dmpr (restricted) or jordan."
+    "--method",
+    default="bp",
+    show_default=True,
+    help="bp; mcmc, which loops do not bias; or dmp, dmpr (restricted) or jordan.",
 )
 @click.option(
     "--gamma", type=float, help="Allow several sources, each with this probability.  [default: one]"
@@ -35,7 +42,8 @@ ITERATION = {
 @click.option(
     "--unknown-age", is_flag=True, help="The outbreak began at any time up to the horizon."
 )
-@shared.from_table(ITERATION)
+@shared.from_table(ITERATION | SAMPLING)
+@one_graph.loop_check
 @factor_options
 @reading_options
 @click.option("--plot", type=shared.PATH, help="Draw the outbreak: .png, .pdf or .svg.")
@@ -48,7 +56,7 @@ ITERATION = {
     "--grid", metavar="RANGE", help="The values of λ and of μ there.  [default: 0.05:0.95:10]"
 )
 @shared.out("Write the whole ranking as .csv or .h5; or a figure, as --plot.")
-@shared.stack(shared.threads, shared.progress, shared.as_json)
+@shared.running
 def source(contacts: tuple[Path, ...], observations: Path, **options: Any) -> None:
     """Rank the possible sources of an outbreak.
 
@@ -63,7 +71,7 @@ def source(contacts: tuple[Path, ...], observations: Path, **options: Any) -> No
 
     settle_outputs(options, ".csv", *STORED)
     check_output(options["surface"], *FIGURES, ".csv", *STORED)
-    if options["method"] != "bp":
+    if options["method"] not in ("bp", "mcmc"):
         shared.refuse(options, ITERATION, f"with --method {options['method']}")
     network, seen = load_outbreak(contacts, observations, options)
     fields = one_graph.model_fields(
@@ -86,7 +94,8 @@ def source(contacts: tuple[Path, ...], observations: Path, **options: Any) -> No
         warn([f"the ranking is for lam={fields['lam']:g}, mu={fields.get('mu', 0)}"])
     else:
         shared.refuse(options, ["grid"], "without --surface")
-    found = single_instance.find_source(network, seen, **fields, **shared.given(options, ITERATION))
+    fields |= shared.given(options, (*ITERATION, *SAMPLING, "loop_check", "seed"))
+    found = single_instance.find_source(network, seen, **fields)
     if options["surface"]:
         warn([note for note in surface.notes if note not in found.notes], surface.status)
     if options["out"]:

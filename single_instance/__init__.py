@@ -19,6 +19,7 @@ _HOMES = {
     "Outbreak": "synthetic.outbreak",
     "Ranking": "sources.results",
     "Reconstruction": "reconstruction.result",
+    "Sampled": "bp.sampled",
     "Samples": "samples",
     "Surface": "sources.results",
     "as_network": "convert",
@@ -44,6 +45,7 @@ __all__ = list(_HOMES)
 
 if TYPE_CHECKING:  # type checkers and editors cannot follow `__getattr__`
     from single_instance.bp.marginals import Marginals as Marginals
+    from single_instance.bp.sampled import Sampled as Sampled
     from single_instance.convert import as_network as as_network
     from single_instance.convert import find_groups as find_groups
     from single_instance.ensembles.diagnostics import Diagnostics as Diagnostics

@@ -5,9 +5,9 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from cavity.errors import InputError
+from cavity.errors import InputError, one_of, refuse_unused, whole
 from cavity.kernels import vectors
-from cavity.resources import require_memory
+from cavity.resources import require_memory, resolve_seed
 from single_instance.bp.beliefs import from_infection_times
 from single_instance.bp.contacts import Contacts
 from single_instance.bp.factors import grouped_contacts
@@ -21,6 +21,11 @@ from single_instance.kernels.forward import PHI, Dynamics, run_forward
 from single_instance.keywords import SPREADING, TESTING, Spreading, spelled_out
 from single_instance.model import Kinds, Model, gives_gamma, per_node
 from single_instance.network import Network
+from single_instance.sampling.forward import simulated_forecast
+from single_instance.sampling.loops import forecast_notes
+from single_instance.sampling.tables import contagion_of
+
+RUNS = 2000
 
 
 class Forward:
@@ -83,15 +88,23 @@ def forecast(
     groups: Any = None,
     largest_group: int | None = None,
     sources: Sequence[Hashable] | None = None,
+    method: str = "dmp",
+    runs: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    loop_check: bool = True,
     model: Model | None = None,
     **fields: Unpack[Spreading],
 ) -> Marginals:
-    """Every node's state probabilities, by dynamic message passing.
+    """Every node's state probabilities, before any test.
 
-    It is exact on trees, also on those of small groups; other loops make it overstate the spread.
-
-    contacts, groups, largest_group: as for `infer`.
+    contacts, groups, largest_group, threads, loop_check: as for `infer`.
     sources: the labels of the nodes that are infected at time 0. Give these, or gamma.
+    method: "dmp" is dynamic message passing, which is exact on trees, also on those of small
+        groups; other loops make it overstate the spread. "mc" simulates epidemics, which is right
+        on any network within the errors that it gives.
+    runs, seed: how many epidemics "mc" simulates, by default 2000. Without a seed, one is drawn and
+        recorded.
 
     Returns `Marginals`, whose tables are [node, time].
 
@@ -100,8 +113,12 @@ def forecast(
     ([0.0, 0.0, 0.5, 0.0], [0.0, 0.0, 0.0, 0.5])
     """
     model = Model.of(model, fields)
+    if one_of("method", method, ("dmp", "mc")) == "dmp":
+        refuse_unused('without `method="mc"`', runs=runs, seed=seed)
+    else:
+        refuse_unused('with `method="mc"`', largest_group=largest_group)
     network = network_with_groups(contacts, groups, model.horizon, largest_group)
-    notes = model.check_contacts(network)
+    notes = model.check_contacts(network, by_messages=method == "dmp")
     if unused := [name for name, value in fields.items() if name in TESTING and value]:
         notes += (f"a forecast has no tests, so it does not use `{'` or `'.join(unused)}`",)
     if (sources is None) != gives_gamma(model, fields):
@@ -111,5 +128,12 @@ def forecast(
         first = network.require(sources, "source")
         initial[first] = 1.0
     kinds = model.kinds(network, first)
-    beliefs, on_groups = prior_beliefs(network, model, initial, kinds)
-    return Marginals(network.labels, model.to_dict(), beliefs, notes=(*notes, *on_groups))
+    if method == "mc":
+        net = contagion_of(network, model, initial, kinds)
+        runs = RUNS if runs is None else whole("runs", runs, 2)
+        beliefs, sampled = simulated_forecast(net, resolve_seed(seed), runs, threads)
+        return Marginals(network.labels, model.to_dict(), beliefs, notes=notes, sampled=sampled)
+    beliefs, more = prior_beliefs(network, model, initial, kinds)
+    if loop_check:
+        more += forecast_notes(network, model, initial, kinds, beliefs[:, 0], threads)
+    return Marginals(network.labels, model.to_dict(), beliefs, notes=(*notes, *more))

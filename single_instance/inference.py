@@ -1,11 +1,12 @@
 """Who was infected when, on one network."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
 
-from cavity.errors import InputError, whole
+from cavity.errors import InputError, one_of, refuse_unused, whole
 from cavity.status import Status
 from single_instance.bp.factors import grouped_contacts
 from single_instance.bp.fitting import fit
@@ -18,6 +19,9 @@ from single_instance.convert import network_with_groups
 from single_instance.keywords import FIELDS, Fields, spelled_out
 from single_instance.model import Model
 from single_instance.network import Network
+from single_instance.sampling.loops import inference_notes, prior_of
+from single_instance.sampling.posterior import Effort, sample
+from single_instance.sampling.start import guided_target
 
 
 def _planted_rows(network: Network, truth: Mapping[Hashable, float | None], horizon: int) -> Rows:
@@ -28,6 +32,23 @@ def _planted_rows(network: Network, truth: Mapping[Hashable, float | None], hori
     return sensor_rows(node[node >= 0], np.minimum(times, horizon + 1)[node >= 0], horizon)
 
 
+def _sampled(network: Network, observations: Any, model: Model, effort: Effort) -> Marginals:
+    _, node, readings, notes = match_outbreak(network, observations, model, by_messages=False)
+    found = sample(guided_target(network, model, readings.rows(model), effort.threads), effort)
+    beliefs, sampled = found.summary()
+    return Marginals(
+        network.labels,
+        model.to_dict(),
+        beliefs,
+        found.status,
+        found.sweeps,
+        transmissions=found.transmissions(),
+        unmatched_observations=int(np.sum(node < 0)),
+        notes=(*found.notes, *notes),
+        sampled=sampled,
+    )
+
+
 @spelled_out(FIELDS)
 def infer(
     contacts: Any,
@@ -36,16 +57,21 @@ def infer(
     groups: Any = None,
     largest_group: int | None = None,
     model: Model | None = None,
+    method: str = "bp",
     learn: str | Sequence[str] = (),
     truth: Mapping[Hashable, float | None] | None = None,
-    tolerance: float = Iteration.tolerance,
-    max_sweeps: int = Iteration.max_sweeps,
+    tolerance: float | None = None,
+    max_sweeps: int | None = None,
     damping: float | None = None,
+    sweeps: int | None = None,
+    chains: int | None = None,
+    seed: int | None = None,
+    loop_check: bool = True,
     threads: int | None = None,
     progress: bool = False,
     **fields: Unpack[Fields],
 ) -> Marginals:
-    """The posterior of every node's trajectory, by belief propagation. It is exact on trees.
+    """The posterior of every node's trajectory.
 
     contacts: a Network, a path, a networkx graph, a sparse matrix, an array or a data frame.
     observations: `Observations`, a path, a data frame, or rows of (node, time, state).
@@ -54,13 +80,20 @@ def infer(
         may be None. Each small group is one exact factor; see also `find_groups`.
     largest_group: larger groups are taken as pairs, which is faster and biased. By default, that
         happens only to those that would cost too much.
+    method: "bp" is belief propagation, which is fast, and exact on trees. "mcmc" samples whole
+        epidemics, which is slower, and right on any network within the errors that it gives.
     learn: parameters to learn, starting from the given values: gamma, lam, mu, immune, outside,
         false_rate, sensitivity, specificity, symptomatic, the mean of latency or of period, and
         share, that of a mixture's one group. "lam.home" is that of one layer, and "lam" stands
         for every layer's if `lam` is a mapping.
     truth: infection times by label (None for never), to start from in place of the prior.
     tolerance, max_sweeps: stop when no message or belief changes by more, or after this many.
+        The defaults are 1e-9 and 2000. "mcmc" stops once its chains have mixed, or after 20,480.
     damping: plain sweeps with this damping. Without it, slow sweeps are accelerated.
+    sweeps, chains, seed: for "mcmc": a fixed length for each chain, and how many there are, by
+        default 4. Without a seed, one is drawn and recorded.
+    loop_check: compare the messages, without tests, with a few simulations, and add a note if loops
+        in the network set them apart.
     threads: by default, all cores.
     progress: whether to show a progress bar.
 
@@ -75,7 +108,15 @@ def infer(
         raise InputError("give `gamma`, the probability of being a source; or see `find_source()`")
     given = Model.of(model, fields)
     network = network_with_groups(contacts, groups, given.horizon, largest_group)
-    iteration = Iteration(tolerance, max_sweeps, damping)
+    if one_of("method", method, ("bp", "mcmc")) == "mcmc":
+        unused = {"truth": truth, "tolerance": tolerance, "damping": damping}
+        refuse_unused(
+            'with `method="mcmc"`', learn=learn or None, largest_group=largest_group, **unused
+        )
+        effort = Effort.of(chains, sweeps, max_sweeps, seed, threads, progress)
+        return _sampled(network, observations, given, effort)
+    refuse_unused('without `method="mcmc"`', sweeps=sweeps, chains=chains, seed=seed)
+    iteration = Iteration().with_given(tolerance, max_sweeps, damping)
     names, first = to_learn(learn, given, network)
     _, node, readings, notes = match_outbreak(network, observations, first)
     factors, on_groups = grouped_contacts(network, first)
@@ -88,7 +129,9 @@ def infer(
     bp.start(NO_ROWS if truth is None else _planted_rows(network, truth, given.horizon))
     status, extras, learning_sweeps, steering = Status.CONVERGED, {}, 0, bp.steering(damping)
     if names:
-        fitted = fit(bp, assume_coins, readings, names, int(max_sweeps), steering, progress)
+        fitted = fit(
+            bp, assume_coins, readings, names, int(iteration.max_sweeps), steering, progress
+        )
         status, extras = fitted.status, {"learned": fitted.learned, "path": fitted.path}
         notes += fitted.notes
         learning_sweeps = fitted.sweeps
@@ -99,6 +142,8 @@ def infer(
         notes.append(unconverged_note(end))
     found = bp.survey()
     transmissions = bp.transmissions(found)
+    if loop_check:
+        notes += inference_notes(network, bp.model, partial(prior_of, bp, network), threads)
     bp.drop_messages()
     return Marginals(
         network.labels,

@@ -175,8 +175,13 @@ class Model:
         """A copy with some fields changed."""
         return dataclasses.replace(self, **changes)
 
-    def check_contacts(self, network: Network, needs_rates: bool = True) -> tuple[str, ...]:
-        """Refuse a network that this model cannot run on; return what to tell the user of it."""
+    def check_contacts(
+        self, network: Network, needs_rates: bool = True, by_messages: bool = True
+    ) -> tuple[str, ...]:
+        """Refuse a network that this model cannot run on; return what to tell the user of it.
+
+        by_messages: whether message passing will run on it, which short loops bias.
+        """
         check_lam(network, self.lam, needs_rates)
         late = 0 if network.step is None else int(np.sum(network.step >= self.horizon))
         if late and late == len(network.i):
@@ -190,7 +195,7 @@ class Model:
             values = getattr(self, name)
             if isinstance(values, Mapping) and (extra := np.sum(network.find(list(values)) < 0)):
                 notes.append(f"{name} is given for {extra} labels that are not in the network")
-        return (*notes, *loop_notes(network))
+        return (*notes, *(loop_notes(network) if by_messages else ()))
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain values."""

@@ -216,6 +216,11 @@ class Network:
         """How many connected components there are, counting isolated nodes."""
         return int(self.component.max()) + 1
 
+    @property
+    def is_forest(self) -> bool:
+        """Whether there are no loops, with times and directions dropped."""
+        return self.pairs < self.nodes and self.pairs + self.components == self.nodes
+
     @cached_property
     def clustered_layers(self) -> tuple[str, ...]:
         """The layers in which over a tenth of the pairs share a third contact, as in households.

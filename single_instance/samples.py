@@ -21,8 +21,8 @@ class Samples(NetworkReport):
 
     nodes: the labels, in the order of every estimate.
     susceptible, exposed, infectious, recovered: Estimates [node, time], with errors from the
-        spread between independent chains.
-    success_rate: the share of chains that annealed to a state that fits every observation.
+        spread between stretches of the chains.
+    success_rate: the share of chains that found an epidemic which fits every observation.
 
     >>> from single_instance import sample_posterior
     >>> found = sample_posterior([("a", "b")], [("a", 1, "I")], horizon=1, gamma=0.2, lam=0.5)
@@ -80,7 +80,7 @@ class Samples(NetworkReport):
         rows = [
             [self.nodes[n], *(getattr(self, name)[n, -1] for name in self.states)] for n in ranked
         ]
-        title = f"{self.status}; {self.success_rate:.0%} of the chains annealed; seed {self.seed}\n"
+        title = f"{self.status}; {self.success_rate:.0%} of the chains fit; seed {self.seed}\n"
         title += f"the {len(rows)} of {len(self.nodes):,} nodes likeliest to be infectious at T"
         return [Table(["node", *self.states], rows, title)]
 

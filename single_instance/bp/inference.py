@@ -29,6 +29,16 @@ class Iteration:
         if self.damping is not None and not 0 <= self.damping < 1:
             raise InputError(f"`damping` must be at least 0 and below 1, not {self.damping}")
 
+    def with_given(
+        self, tolerance: float | None, max_sweeps: int | None, damping: float | None
+    ) -> "Iteration":
+        """Its own values are the defaults."""
+        return Iteration(
+            self.tolerance if tolerance is None else tolerance,
+            self.max_sweeps if max_sweeps is None else max_sweeps,
+            damping,
+        )
+
     def run(
         self, bp: Propagation, progress: bool = False, steering: Steering | None = None
     ) -> Convergence:

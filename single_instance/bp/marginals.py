@@ -15,6 +15,7 @@ from cavity.stored.storage import Array, Contents
 from cavity.tables import Table, xarray_module
 from single_instance.bp.beliefs import IMMUNITY, ONSET, STATES, state_laws
 from single_instance.bp.history import History
+from single_instance.bp.sampled import Sampled
 from single_instance.report import SHOWN, NetworkReport, label_arrays, stored_labels
 
 FACTS = ("status", "sweeps", "log_evidence", "unmatched_observations")
@@ -40,6 +41,7 @@ class Marginals(NetworkReport):
     log_evidence: the Bethe estimate of ln P(observations), and None unless BP converged.
     learned, path: the learned parameters, and their values at each step of learning.
     unmatched_observations: how many were left out, because their nodes have no contacts.
+    sampled: under the methods "mc" and "mcmc", a `Sampled` with errors and whole trajectories.
 
     >>> from single_instance import forecast
     >>> found = forecast([("a", "b")], sources=["a"], horizon=2, lam=0.5)
@@ -60,6 +62,7 @@ class Marginals(NetworkReport):
     path: dict[str, np.ndarray] = field(default_factory=dict)
     unmatched_observations: int = 0
     notes: tuple[str, ...] = ()
+    sampled: Sampled | None = None
 
     @cached_property
     def _states(self) -> np.ndarray:
@@ -133,6 +136,10 @@ class Marginals(NetworkReport):
         """[state, node, time], in the order of `states`."""
         return self._states[[STATES.index(name) for name in self.states]]
 
+    def _errors(self, states: Sequence[str]) -> dict[str, np.ndarray]:
+        """STATE_error [node, time], if the probabilities have errors."""
+        return {f"{x}_error": self.sampled.errors[x] for x in states} if self.sampled else {}
+
     def who_infected_whom(self, least: float = 0.01) -> list[tuple[Hashable, Hashable, float]]:
         """(sender, receiver, probability) from `least` up, the likeliest first."""
         if self.transmissions is None:
@@ -154,11 +161,13 @@ class Marginals(NetworkReport):
     def to_dict(self) -> dict[str, Any]:
         tables = {name: getattr(self, name).tolist() for name in (*STATES, "infection_time")}
         tables |= {"immune": self.immune.tolist()} if self.immune.any() else {}
+        tables |= {name: each.tolist() for name, each in self._errors(STATES).items()}
         likely = [
             {"from": str(i), "to": str(j), "probability": p} for i, j, p in self.who_infected_whom()
         ]
         return {
             **self._facts(),
+            **(self.sampled.to_dict() if self.sampled else {}),
             "nodes": list(map(str, self.nodes)),
             **tables,
             "history": self._history_columns(),
@@ -167,15 +176,14 @@ class Marginals(NetworkReport):
 
     def flat_table(self) -> Table:
         """One row for each node and time."""
-        shown = self._shown()
+        columns = {name: getattr(self, name) for name in self.states}
+        columns |= {"infected_at_time": self.infection_time[:, :-1], **self._errors(self.states)}
         rows = (
             [str(label), t, *numbers]
             for node, label in enumerate(self.nodes)
-            for t, numbers in enumerate(
-                np.c_[shown[:, node].T, self.infection_time[node, :-1]].tolist()
-            )
+            for t, numbers in enumerate(np.transpose([x[node] for x in columns.values()]).tolist())
         )
-        return Table(["node", "time", *self.states, "infected_at_time"], rows)
+        return Table(["node", "time", *columns], rows)
 
     def transmission_table(self) -> Table:
         """`who_infected_whom`, as a table."""
@@ -184,6 +192,7 @@ class Marginals(NetworkReport):
 
     def tables(self) -> list[Table]:
         facts = [self.status + (f" after {self.sweeps} sweeps" if self.sweeps else "")]
+        facts += [repr(self.sampled)] if self.sampled else []
         facts += [] if self.log_evidence is None else [f"log-evidence {self.log_evidence:.6f}"]
         facts += [f"learned {name} {each}" for name, each in self.learned.items()]
         shown = self._shown()
@@ -192,19 +201,25 @@ class Marginals(NetworkReport):
         times = [
             t if t < shown.shape[2] else "-" for t in self.history.infected_at[ranked].tolist()
         ]
+        last = shown[:, ranked, -1].T.tolist()
+        for column, errors in enumerate(self._errors(self.states).values()):
+            for cells, error in zip(last, errors[ranked, -1].tolist(), strict=True):
+                cells[column] = Estimate(cells[column], error)
         rows = [
-            [self.nodes[n], *shown[:, n, -1].tolist(), self.infection_time[n, 0], time]
-            for n, time in zip(ranked, times, strict=True)
+            [self.nodes[n], *cells, self.infection_time[n, 0], time]
+            for n, cells, time in zip(ranked, last, times, strict=True)
         ]
         title = f"the {len(rows)} of {len(self.nodes):,} nodes likeliest to be infectious at T"
         return [
             Table(["t", *self.states], sums, "; ".join(facts) + "\nexpected number of nodes"),
+            *([self.sampled.size_table()] if self.sampled else []),
             Table(["node", *self.states, "source", "median infection time"], rows, title),
         ]
 
     def to_xarray(self) -> Any:
-        """A Dataset with each of `states`, by node and time."""
-        variables = {name: (("node", "time"), getattr(self, name)) for name in self.states}
+        """A Dataset with each of `states` and any STATE_error, by node and time."""
+        tables = {name: getattr(self, name) for name in self.states} | self._errors(self.states)
+        variables = {name: (("node", "time"), each) for name, each in tables.items()}
         nodes = np.fromiter(self.nodes, object)
         return xarray_module().Dataset(
             variables, {"node": nodes, "time": range(self._states.shape[-1])}
@@ -223,7 +238,13 @@ class Marginals(NetworkReport):
             arrays[f"transmissions/{name}"] = Array(column, ("link",))
         for name, column in self.history._asdict().items():
             arrays[f"history/{name}"] = Array(column, ("node",))
-        return Contents(self.kind, self._facts(), arrays)
+        header = self._facts()
+        if self.sampled:
+            header, arrays = (
+                header | {"sampled": self.sampled.facts()},
+                arrays | self.sampled.arrays(),
+            )
+        return Contents(self.kind, header, arrays)
 
     @classmethod
     def from_contents(cls, contents: Contents) -> Self:
@@ -244,6 +265,7 @@ class Marginals(NetworkReport):
             learned={name: Estimate(**each) for name, each in header["learned"].items()},
             path={name: np.array(each) for name, each in header["path"].items()},
             notes=tuple(header["notes"]),
+            sampled=Sampled.from_stored(header["sampled"], arrays) if "sampled" in header else None,
             **{name: header[name] for name in FACTS},
         )
 

@@ -209,15 +209,19 @@ class Matched(NamedTuple):
 
 
 def match_outbreak(
-    network: Network, observations: Any, model: Model, needs_rates: bool = True
+    network: Network,
+    observations: Any,
+    model: Model,
+    needs_rates: bool = True,
+    by_messages: bool = True,
 ) -> Matched:
     """The observations of one outbreak, in any form, checked against a network and a model."""
     seen = as_observations(observations, network=network)
     if seen.cascade is not None and len(set(seen.cascade)) > 1:
         raise InputError("the observations are of several cascades; only reconstruct takes those")
     node = match(network, seen, model.horizon)
-    notes = [*model.check_contacts(network, needs_rates), *seen.notes, *unmatched_note(seen, node)]
-    notes += _ending_notes(seen, model)
+    notes = [*model.check_contacts(network, needs_rates, by_messages), *seen.notes]
+    notes += [*unmatched_note(seen, node), *_ending_notes(seen, model)]
     readings = read(seen, node, model, network.nodes)
     courses = model.disease.courses(model.horizon)
     if (courses.latency + courses.period).all():

@@ -15,8 +15,8 @@ from cavity.status import finished
 from single_instance.bp.likelihood import Rows
 from single_instance.bp.steering import RisingDamping
 from single_instance.ensembles.ensemble import FiniteSolver, outcome, unconverged_notes
-from single_instance.monte_carlo import Sampler
 from single_instance.network import Network
+from single_instance.sampling.annealing import anneals
 
 MEASURES = (
     "source_clusters",
@@ -82,8 +82,8 @@ class Diagnostics(FiniteSolver):
             *source_clusters(instance.network, instance.rows(), sure),
             len(instance.outbreak.sources),
         )
-        sampler = Sampler(instance.bp, int(instance.rng.integers(2**62)))
-        annealed = sampler.anneal(int(self.annealing_sweeps))
+        sweeps, key = int(self.annealing_sweeps), int(instance.rng.integers(2**62))
+        annealed = anneals(instance.network, instance.model, instance.rows(), sweeps, key)
         plain = outcome(instance.bp.converge(self.tolerance, self.max_sweeps, RisingDamping()))
         instance.bp.reset()
         instance.start(self.init)

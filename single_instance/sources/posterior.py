@@ -58,12 +58,14 @@ def source_posterior(
     iteration: Iteration,
     threads: int,
     progress: bool = False,
+    only_guess: bool = False,
 ) -> Posterior:
+    """only_guess: for the sampler, which needs no notes, nor the leaders weighed one by one."""
     network, starts = problem.network, len(problem.start_times)
     escaped, outside = problem.allowed[:, :-1].sum(axis=1) == 0, problem.model.outside
     network = without_contacts_among(network, escaped)
     contacts, notes = grouped_contacts(network, problem.model)
-    problem.notes += notes
+    problem.notes += [] if only_guess else notes
     exact = _is_forest(contacts, escaped)
     rare = VANISHING if exact else EXPECTED_SOURCES / network.nodes / starts
     if exact and outside:
@@ -96,7 +98,8 @@ def source_posterior(
     if single and outside:  # the evidence includes explanations without a source
         log_likelihood += np.log(min(chances.sum(), 1.0))
     first = Posterior(chances, end, float(log_likelihood), float(chances.sum()))
-    if not single or problem.unknown_age or (rare <= VANISHING and first.sources < 1.001):
+    exact = rare <= VANISHING and first.sources < 1.001
+    if exact or problem.unknown_age or only_guess or not single:
         return first
     return _weigh_leaders(bp, problem, candidates, first, iteration)
 

@@ -38,9 +38,12 @@ class Problem:
         model: Model,
         unknown_age: bool,
         needs_rates: bool = True,
+        by_messages: bool = True,
     ) -> None:
         self.network = network
-        seen, node, readings, self.notes = match_outbreak(network, observations, model, needs_rates)
+        seen, node, readings, self.notes = match_outbreak(
+            network, observations, model, needs_rates, by_messages
+        )
         self.rows = readings.rows(model)
         # These recovery laws have cheaper equals.
         if isinstance(model.mu, int | float) and model.mu in (0, 1):

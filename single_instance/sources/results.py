@@ -11,6 +11,7 @@ from cavity.estimates import masked, plain
 from cavity.status import Status, as_status, finished
 from cavity.stored.storage import Array, Contents
 from cavity.tables import Table
+from single_instance.bp.sampled import Sampled
 from single_instance.network import Network
 from single_instance.report import SHOWN, NetworkReport, network_arrays, stored_network
 from single_instance.sources.problem import Problem
@@ -31,10 +32,13 @@ class Ranking(NetworkReport):
     ranking: their labels, best first.
     scores: [rank], the probability of being a source, or for "jordan" minus the eccentricity.
         Where several chains begin together, it is that of being the source of its own chain.
-    infection_time: [rank], the posterior mean infection time; only under "bp" at unknown age.
+    infection_time: [rank], the posterior mean infection time; only "bp" and "mcmc" at unknown age.
     problem: has the `network`, and who was seen `infected` or `spared`; and, unless the ranking
         was loaded from a file, the `model`.
     unexplained: the first case of each later chain that no contacts link to the earliest one.
+    errors: [rank], of the scores; only under "mcmc".
+    sampled: under "mcmc", a `Sampled` with whole trajectories, by the network's nodes. If several
+        chains of cases begin together, each is sampled apart, and this is None.
 
     >>> from single_instance import find_source
     >>> found = find_source([("a", "b")], [("a", 1, "I")], horizon=1, lam=0.5)
@@ -53,12 +57,16 @@ class Ranking(NetworkReport):
     infection_time: np.ndarray | None = None
     notes: tuple[str, ...] = ()
     unexplained: list[Hashable] = field(default_factory=list)
+    errors: np.ndarray | None = None
+    sampled: Sampled | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return {
             **{name: getattr(self, name) for name in ("method", "status", "sweeps")},
             "ranking": list(map(str, self.ranking)),
             "scores": self.scores.tolist(),
+            **({} if self.errors is None else {"errors": self.errors.tolist()}),
+            **(self.sampled.to_dict() if self.sampled else {}),
             "infection_time": None if self.infection_time is None else self.infection_time.tolist(),
             "unexplained": list(map(str, self.unexplained)),
             "excluded": self.problem.network.nodes - len(self.ranking),
@@ -72,6 +80,8 @@ class Ranking(NetworkReport):
             "node": map(str, self.ranking),
         }
         columns["score" if self.method == "jordan" else "probability"] = self.scores.tolist()
+        if self.errors is not None:
+            columns["error"] = self.errors.tolist()
         if self.infection_time is not None:
             columns["mean_infection_time"] = self.infection_time.tolist()
         return Table(list(columns), [list(row) for row in zip(*columns.values(), strict=True)])
@@ -81,6 +91,7 @@ class Ranking(NetworkReport):
         nodes = self.problem.network.nodes
         title = f"{self.method}: {len(self.ranking):,} of {nodes:,} nodes can be a source"
         title += f"; {self.status} after {self.sweeps} sweeps" if self.sweeps else ""
+        title += f"\n{self.sampled!r}" if self.sampled else ""
         return [Table(whole.header, list(whole.rows)[:SHOWN], title)]
 
     def to_contents(self) -> Contents:
@@ -95,7 +106,12 @@ class Ranking(NetworkReport):
         }
         if self.infection_time is not None:
             arrays["infection_time"] = Array(self.infection_time, ("rank",))
+        if self.errors is not None:
+            arrays["score_errors"] = Array(self.errors, ("rank",))
         header = {name: getattr(self, name) for name in ("method", "status", "sweeps", "notes")}
+        if self.sampled:
+            header["sampled"] = self.sampled.facts()
+            arrays |= self.sampled.arrays()
         return Contents(self.kind, header, arrays)
 
     @classmethod
@@ -112,6 +128,8 @@ class Ranking(NetworkReport):
             data.get("infection_time"),
             tuple(header["notes"]),
             [network.labels[node] for node in data["unexplained"].tolist()],
+            data.get("score_errors"),
+            Sampled.from_stored(header["sampled"], arrays) if "sampled" in header else None,
         )
 
 

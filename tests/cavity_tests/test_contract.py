@@ -55,7 +55,9 @@ MAKERS = {
     ),
     "design": lambda: popdyn.design(EXPERIMENT, budget=0.5, population=50, precision=0.2, **RUN),
     "marginals": lambda: one.infer(RING, SEEN, gamma=0.2, max_sweeps=1, **MODEL),
+    "simulated marginals": lambda: one.forecast(RING, gamma=0.2, method="mc", **RUN, **MODEL),
     "ranking": lambda: one.find_source(RING, SEEN, unknown_age=True, **MODEL),
+    "sampled ranking": lambda: one.find_source(RING, SEEN, method="mcmc", **RUN, **MODEL),
     "surface": lambda: one.likelihood_surface(
         RING, SEEN, horizon=2, lam=[0, 0.5, 0.8], mu=[0.1, 0.5], method="dmp"
     ),
@@ -118,7 +120,7 @@ def test_the_contract(name, tmp_path, monkeypatch):
         assert (type(loaded), loaded.overall_status) == (type(found), status)
         assert isinstance(loaded, cavity.Scan) or loaded.status is status
         assert (as_json(loaded), repr(loaded)) == (as_json(found), repr(found))
-    other = made("marginals" if name != "marginals" else "result")
+    other = made("result" if "marginals" in name else "marginals")
     with pytest.raises(InputError, match="force"):
         other.save(stored)
     with pytest.raises(InputError, match="holds a stored"):
@@ -202,7 +204,7 @@ def test_chains_that_have_not_mixed_say_so_and_longer_ones_converge():
     seen = [(node, 2, "I") for node, _ in RING]
     short, longer = (
         one.sample_posterior(RING, seen, gamma=0.01, sweeps=sweeps, **RUN, **MODEL)
-        for sweeps in (100, 20_000)
+        for sweeps in (20, 2000)
     )
     assert not short.converged
     assert short.notes[0].endswith("raise `sweeps`")

@@ -108,6 +108,7 @@ def test_every_help_example_runs_in_the_order_of_the_help(shell):
         for line in examples:
             words = line.split()
             seeded = any(each.name == "seed" for each in group.commands[words[0]].params)
+            seeded &= words[0] not in ("infer", "forecast", "source") or "--method mc" in line
             small = {"scan": " --population 300 --sweeps 9", "reproduce": " --show"}.get(
                 words[0], ""
             )

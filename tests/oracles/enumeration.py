@@ -54,7 +54,7 @@ class Enumeration:
         self, rates, gamma, mu=None, delta=None, infectivity=None, outside=0.0,
         groups=None, immune=0.0, by_node=None,
     ):  # fmt: skip
-        self.rates = rates
+        self.rates, self.outside = rates, outside
         self.nodes, _, self.horizon = rates.shape
         never = self.horizon + 1
         priors = []
@@ -137,7 +137,7 @@ class Enumeration:
         successes = failures = 0.0
         for step in range(self.horizon):
             infected_now = self.along(i, self.t == step + 1)
-            caught = 1 - self.escape(i, step)
+            caught = 1 - self.escape(i, step) * (1 - self.outside)
             success = infected_now * self.chance(k, i, step) / np.where(caught > 0, caught, 1)
             tried = self.along(i, self.states[:, step] == S) * (self.chance(k, i, step) > 0)
             successes += self.expect(success)

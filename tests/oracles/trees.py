@@ -56,11 +56,13 @@ def groups_of(fields):
     return groups
 
 
-def random_case(seed, dynamics, horizon=3, nodes=5, own_rates=None):
+def random_case(seed, dynamics, horizon=3, nodes=5, own_rates=None, loops=False):
     rng = np.random.default_rng(seed)
     timed, directed, coin, star = rng.random(4) < 0.5
     own_rates = coin if own_rates is None else own_rates
     pairs = [(child, 0 if star else rng.integers(child)) for child in range(1, nodes)]
+    if loops:
+        pairs = [(i, j) for i in range(nodes) for j in range(i)][: 2 * nodes - 3]
     pairs += [(j, i) for i, j in pairs if directed and rng.random() < 0.6]
     i, j = np.array(pairs * (3 if timed else 1)).T
     step = rng.integers(horizon, size=len(i)) if timed else None

@@ -1,0 +1,1 @@
+"""Compiled loops for drawing epidemics. They never allocate, and release the GIL."""
