@@ -49,6 +49,7 @@ class Solver:
     """
 
     name: ClassVar[str] = "population"
+    _portable: ClassVar[bool] = True  # a scan may hand its points to other processes
 
     population: int = AUTOMATIC
     precision: float = 0.002

@@ -24,8 +24,10 @@ from cavity.resources import (
 from cavity.scans.axes import EnsembleSolver, Vary, experiment_at, parse_axes, solver_at
 from cavity.scans.cluster import on_cluster
 from cavity.scans.grid import Scan
+from cavity.scans.processes import Processes, can_run_apart
 from cavity.scans.recording import Recorder
 from cavity.scans.tasks import Batches, Task, on_threads
+from cavity.scans.worker import OWN_BYTES
 from cavity.status import Status
 from cavity.stored.locks import claimed
 
@@ -116,8 +118,11 @@ def scan(
     def solved(todo: np.ndarray) -> Batches:
         count = int(todo.sum())
         if client is None:
-            workers = max(1, int(min(cores, count, USABLE * memory_limit() / largest)))
-            batches = on_threads(_tasks(grid, solver, todo, cores // workers), workers)
+            room = USABLE * memory_limit()
+            workers = max(1, int(min(cores, count, room / largest)))
+            apart = can_run_apart(solver) and workers * (largest + OWN_BYTES) < room
+            processes = Processes(count, workers) if apart else None
+            batches = on_threads(_tasks(grid, solver, todo, cores // workers), workers, processes)
         else:
             batches = on_cluster(_tasks(grid, solver, todo, 1), client, largest)
         with progress_bar(progress, len(grid), "point", len(grid) - count) as bar, closing(batches):

@@ -4,6 +4,7 @@ from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from itertools import islice
+from typing import Protocol
 
 from cavity.errors import ImpossibleError
 from cavity.model.experiment import Experiment
@@ -42,15 +43,22 @@ class Task:
         return Result(self.experiment, self.solver.describe(), self.seed, status, notes=(note,))
 
 
-def on_threads(tasks: Iterator[Task], workers: int) -> Batches:
-    """Yield what has finished, at least once a tick."""
+class Runner(Protocol):
+    def run(self, task: Task) -> Result: ...
+
+    def close(self) -> None:
+        """Stop whatever still runs."""
+
+
+def on_threads(tasks: Iterator[Task], workers: int, runner: Runner | None = None) -> Batches:
+    """Yield what has finished, at least once a tick. Without a `runner`, the threads work."""
     running: dict[Future[Result], int] = {}
     cancellation = Cancellation()
     with ThreadPoolExecutor(workers, initializer=cancellation.enlist) as pool:
         try:
             while True:
                 for task in islice(tasks, 2 * workers - len(running)):
-                    running[pool.submit(task.run)] = task.index
+                    running[pool.submit(runner.run if runner else Task.run, task)] = task.index
                 if not running:
                     return
                 finished, _ = wait(running, TICK, FIRST_COMPLETED)
@@ -58,3 +66,5 @@ def on_threads(tasks: Iterator[Task], workers: int) -> Batches:
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
             cancellation.set()
+            if runner:
+                runner.close()
