@@ -2,7 +2,7 @@
 
 python benchmarks/validation.py optimal 300 | mismatched 100 | learning 100
 
-Each experiment is solved with the settings under test, and again with ten times the population.
+Each experiment is solved with default settings, and again with ten times the population.
 Learned values are held against the planted ones, and the other estimates of a learning run against
 the Bayes-optimal solution. With --log, finished experiments are kept and the same command resumes.
 """
@@ -78,13 +78,10 @@ def gaps(found, reference):
     return [(gap / error).compressed().round(2).tolist() for error in errors]
 
 
-def trial(kind, index, population):
+def trial(kind, index):
     experiment, start = random_experiment(kind, index), time.process_time()
-    # The precision is the default one at the default population, and scales as its errors do.
-    precision = popdyn.Solver.precision * math.sqrt(popdyn.Solver.population / population)
-    found = popdyn.solve(
-        experiment, population=population, precision=precision, seed=2 * index, threads=1
-    )
+    found = popdyn.solve(experiment, seed=2 * index, threads=1)
+    seconds = round(time.process_time() - start, 1)
     record = {"index": index, "gamma": experiment.gamma, "status": found.status}
     record |= {"notes": found.notes, "sweeps": found.sweeps, **found.details, "gaps": {}}
     for name, learned in found.learned.items() if found.converged else ():
@@ -92,8 +89,8 @@ def trial(kind, index, population):
         record["gaps"][f"learned {name}"] = [[round(gap, 2)]] * 2
     tenfold = popdyn.solve(
         experiment.replace(assume={}, learn=()) if experiment.learn else experiment,
-        population=10 * population,
-        precision=precision / math.sqrt(10),
+        population=10 * popdyn.Solver().first_population(experiment),
+        precision=popdyn.Solver.precision / math.sqrt(10),
         seed=2 * index + 1,
         threads=1,
     )
@@ -102,7 +99,7 @@ def trial(kind, index, population):
     record["tenfold"] |= {"sweeps": tenfold.sweeps, "error": largest.error / (largest.value or 1)}
     if found.converged and tenfold.converged:
         record["gaps"] |= {key: gaps(found[key], tenfold[key]) for key in KEYS}
-    return {**record, "seconds": round(time.process_time() - start, 1)}
+    return {**record, "seconds": seconds, "both": round(time.process_time() - start, 1)}
 
 
 def coverage(records, prefix="", version=0):
@@ -126,6 +123,8 @@ def coverage(records, prefix="", version=0):
 def report(records):
     print("under test:", dict(Counter(each["status"] for each in records)))
     print("tenfold:", dict(Counter(each["tenfold"]["status"] for each in records)))
+    seconds = np.percentile([each["seconds"] for each in records], [50, 90, 100])
+    print("  seconds under test: median {:.1f}, nine in ten {:.1f}, most {:.0f}".format(*seconds))
     errors = [each["tenfold"]["error"] for each in records]
     print(f"  error of its largest MMSE: median {np.median(errors):.2%}, most {max(errors):.2%}")
     print("covered:", coverage(records), "; allowing for both errors:", coverage(records, "", 1))
@@ -142,13 +141,12 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("kind", choices=KINDS)
     parser.add_argument("count", type=int)
-    parser.add_argument("--population", type=int, default=popdyn.Solver.population)
     parser.add_argument("--log", type=Path, help="a file of finished experiments, one JSON a line")
     options = parser.parse_args()
     lines = options.log.read_text().splitlines() if options.log and options.log.exists() else []
     done = {record["index"]: record for record in map(json.loads, lines)}
     for index in sorted(set(range(options.count)) - set(done)):
-        done[index] = trial(options.kind, index, options.population)
+        done[index] = trial(options.kind, index)
         if options.log:
             with options.log.open("a") as log:
                 print(json.dumps(done[index]), file=log)

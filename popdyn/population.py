@@ -21,6 +21,7 @@ from cavity.resources import (
     require_memory,
     resolve_seed,
     sparse_zeros,
+    thread_count,
 )
 from cavity.statistics.estimators import total_energy
 from popdyn.footprint import bytes_needed, relayed_vectors, worst_case_vectors
@@ -35,6 +36,7 @@ from popdyn.tables import assumed_tables, is_relayed, law_of, planted_tables, ro
 
 MIN_SIZE = 10
 STARTS = ("prior", "planted")
+ENTRIES_PER_THREAD = 15_000  # by default; with less to do, waking a thread costs more than it saves
 LONG_ROUND = 1e9  # bytes of rows times neighbours, from which a round may take a noticeable time
 
 
@@ -91,7 +93,7 @@ class Population:
         self.experiment, self.seed, self._types = experiment, resolve_seed(seed), experiment.types
         self.size = whole("population", size, MIN_SIZE)
         self.init = one_of("init", init, STARTS)
-        self._team = Team(threads)
+        self._threads, self._team = threads, Team(threads)
         require_memory(
             bytes_needed(experiment, self.size, self._team.size, init, self._receivers is None),
             f"a population of {self.size:,} at horizon {experiment.horizon}",
@@ -172,6 +174,10 @@ class Population:
     def _allocate_scratch(self) -> None:
         horizon, degree = self.experiment.horizon, len(self.experiment.graph.probabilities)
         relayed = relayed_vectors(self.experiment)
+        entries = self.size * len(self._types) * self.law.periods() * (horizon + 2)
+        useful = min(thread_count(None), max(1, entries // ENTRIES_PER_THREAD))
+        if self._team.size != (threads := self._threads or useful):
+            self._team = Team(threads)
         self._scratch = [
             (
                 Batch(
@@ -361,7 +367,8 @@ class Population:
     def copy(self, threads: int | None = None) -> Self:
         """A twin that will draw the same disorder."""
         _, twin = self.generation, copy.copy(self)  # both then have the same start
-        twin._team = Team(threads or self._team.size)
+        twin._threads = threads or self._threads
+        twin._team = Team(twin._threads)
         twin._allocate_scratch()
         return twin
 

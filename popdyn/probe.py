@@ -11,7 +11,7 @@ from popdyn.pooled import PooledPopulation
 from popdyn.population import Population
 
 SHIFT = 1e-4  # of a parameter's distance from 0 or 1
-SMALLEST = 1000  # elements
+SMALLEST = 500  # elements
 
 
 class Probe(NamedTuple):

@@ -30,7 +30,7 @@ def solve(
     """Solve the experiment on an infinite graph, by population dynamics.
 
     seed: without it, one is drawn and recorded. It gives the same numbers on any `threads`.
-    threads: by default, all cores.
+    threads: by default, as many of the cores as the population can keep busy.
     progress: whether to show a progress bar.
     population: the number of messages to start with. It grows up to 16-fold if the precision needs
         it. By default it is fitted to the precision, and is 10,000 with `sweeps` or `plain`.

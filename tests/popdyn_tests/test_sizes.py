@@ -42,3 +42,13 @@ def test_a_scan_begun_with_the_earlier_default_resumes(tmp_path):
     assert popdyn.scan(POINT, **grid) == begun
     with pytest.raises(InputError, match="population=10000, not 500"):
         popdyn.scan(POINT, population=500, **grid)
+
+
+def test_threads_are_fitted_to_the_population_unless_they_are_given(monkeypatch):
+    monkeypatch.setattr(popdyn.population, "thread_count", lambda _: 4)
+    fitted, given = (popdyn.Run(POINT, seed=1, threads=each).population for each in (None, 3))
+    assert (fitted._team.size, given._team.size) == (1, 3)
+    for each in (fitted, given):
+        each.resize(8000)
+    assert (fitted._team.size, given._team.size) == (4, 3)
+    assert (fitted.measure() == given.measure()).all()
