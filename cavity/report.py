@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from cavity.status import Status, labelled, overall
+from cavity.status import Status, labelled, meanings, overall
 from cavity.stored import storage
 from cavity.stored.files import FIGURES, write_file
 from cavity.stored.storage import Contents
@@ -101,15 +101,13 @@ class Report:
         """As `cavity.load`, for a file that must hold this kind. Labels come back as text."""
         return cls.from_contents(storage.read(path, cls.kind))
 
-    def _labelled_notes(self) -> list[str]:
-        status = self.overall_status
-        return [labelled(note, status) for note in self.notes]
+    def _remarks(self) -> list[str]:
+        status, explained = self.overall_status, meanings(np.ravel(self.status).tolist())
+        return explained + [labelled(note, status) for note in self.notes]
 
     def __repr__(self) -> str:
-        return "\n\n".join(
-            filter(None, [*map(str, self.tables()), "\n".join(self._labelled_notes())])
-        )
+        return "\n\n".join(filter(None, [*map(str, self.tables()), "\n".join(self._remarks())]))
 
     def _repr_html_(self) -> str:
-        notes = (f'<p class="{NO_MATH}">{html.escape(n)}</p>' for n in self._labelled_notes())
+        notes = (f'<p class="{NO_MATH}">{html.escape(n)}</p>' for n in self._remarks())
         return "".join([*(table.to_html() for table in self.tables()), *notes])

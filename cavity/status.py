@@ -23,15 +23,25 @@ class Status(StrEnum):
         member._value_, member.meaning, member.__doc__ = text, meaning, meaning
         return member
 
-    CONVERGED = "converged", "it is stationary and precise enough, and no check found a fault"
-    OUT_OF_SWEEPS = "out_of_sweeps", "it stopped while still changing, or not yet precise enough"
-    OSCILLATING = "oscillating", "the beliefs swing periodically, and the estimates are averages"
+    CONVERGED = "converged", "the computation settled, and its checks found no fault"
+    OUT_OF_SWEEPS = (
+        "out_of_sweeps",
+        "the computation stopped while its numbers were still changing, or not yet precise enough",
+    )
+    OSCILLATING = (
+        "oscillating",
+        "the inferred probabilities swing up and down, and the estimates only average over that",
+    )
     UNDERSAMPLED = "undersampled", "the sample misses rare events that the estimates depend on"
     NISHIMORI_VIOLATED = (
         "nishimori_violated",
-        "the inference is Bayes-optimal, yet an identity that must then hold does not",
+        "the inference knows the true parameters, so its stated uncertainty must equal its actual "
+        "error, but the two differ",
     )
-    UNIDENTIFIABLE = "unidentifiable", "the observations do not fix a learned parameter"
+    UNIDENTIFIABLE = (
+        "unidentifiable",
+        "the observations fit many values of a learned parameter equally well",
+    )
     LOCAL_OPTIMUM = "local_optimum", "learning settled away from the values known to fit best"
     IMPOSSIBLE = "impossible", "the assumed model rules out the observations at this point"
     FAILED = "failed", "an error stopped this point of a scan"
@@ -54,6 +64,12 @@ def overall(statuses: Iterable[str]) -> Status:
 def finished(converged: bool) -> Status:
     """The status of an iteration that can fail only by running out of sweeps."""
     return Status.CONVERGED if converged else Status.OUT_OF_SWEEPS
+
+
+def meanings(statuses: Iterable[str]) -> list[str]:
+    """A sentence on each of the statuses that occur, to print below a result's tables."""
+    present = set(statuses)
+    return [f"Status {each}: {each.meaning}." for each in Status if each in present]
 
 
 def labelled(note: str, status: str = Status.CONVERGED) -> str:

@@ -5,9 +5,10 @@ from collections.abc import Iterable
 from typing import Any
 
 import click
+import numpy as np
 
 from cavity import Report
-from cavity.status import Status, labelled
+from cavity.status import Status, labelled, meanings
 from cavity_cli.wording import notes_with_flags, with_flags
 
 
@@ -21,5 +22,6 @@ def show(found: Report, as_json: bool, more_json: dict[str, Any] | None = None) 
         everything = {**found.to_dict(), **(more_json or {})}
         click.echo(json.dumps(notes_with_flags(everything), allow_nan=False))
     else:
-        click.echo("\n\n".join(map(str, found.tables())))
+        explained = "\n".join(meanings(np.ravel(found.status).tolist()))
+        click.echo("\n\n".join(filter(None, [*map(str, found.tables()), explained])))
     warn(found.notes, found.overall_status)

@@ -104,6 +104,8 @@ def test_the_contract(name, tmp_path, monkeypatch):
     assert found.converged == (status == "converged")
     assert notes or found.converged
     assert (as_json(found)["status"], as_json(found)["notes"]) == (status, notes)
+    assert status.meaning in repr(found)
+    assert html.escape(status.meaning) in found._repr_html_()
     for note in notes:
         assert note in repr(found)
         assert html.escape(note) in found._repr_html_()
@@ -129,8 +131,9 @@ def test_the_contract(name, tmp_path, monkeypatch):
     reads, read = [], storage.read
     monkeypatch.setattr(storage, "read", lambda *given: reads.append(given) or read(*given))
     shown = command("show", stored)
-    assert shown.stdout.strip() == "\n\n".join(map(str, found.tables()))
+    assert shown.stdout.startswith("\n\n".join(map(str, found.tables())))
     assert len(shown.stderr.splitlines()) == len(notes)
+    assert status.meaning in shown.stdout
     assert command("show", stored, "--csv").stdout == table.read_text(encoding="utf-8")
     assert json.loads(command("show", stored, "--json").stdout).keys() == as_json(found).keys()
     # Without --force this succeeds only if the stored result gives the very same figure.
