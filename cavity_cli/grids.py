@@ -94,6 +94,9 @@ def _finite_solver(nodes: Any, options: dict[str, Any], network: Any = None) -> 
 def scan(**options: Any) -> None:
     """Solve a grid of experiments: a phase diagram.
 
+    Each point is one run of solve, whose help explains the results. With --out, finished points
+    are saved as they come, and the same command resumes an interrupted scan.
+
     \b
     Example:
       cavity scan --dilution 0.5 --vary gamma=0.05:0.9:5 --vary lam=0.05:0.9:5 --out scan.h5

@@ -50,7 +50,19 @@ def _continued(path: Path, options: dict[str, Any]) -> Any:
 @shared.out("Write the result to this HDF5 file.")
 @shared.running
 def solve(**options: Any) -> None:
-    """Solve one experiment on an infinite graph.
+    """Find how much of an epidemic can be inferred, on an infinite random graph.
+
+    An epidemic is simulated with the given ("planted") parameters, some people are tested, and
+    the inference gives each person a probability p of having been infected by each time t.
+
+    \b
+    The main results, for each t:
+      infected            the share of people who have been infected
+      infected_inferred   the mean of p
+      mmse                the mean squared error of p; 0 is perfect
+      posterior_variance  the mean of p(1-p): the error that the inference expects
+      overlap             the share for whom the likelier answer is right
+      auc                 the chance that an infected person has a higher p than another
 
     \b
     Example:

@@ -57,6 +57,11 @@ class _Group(click.Group):
 def cavity() -> None:
     """How much of an epidemic can be inferred, on infinite random graphs or on one network.
 
+    With a list of cases, start with the command outbreak. With a contact network and test
+    results, start with infer. For theory on random graphs, start with solve.
+
+    Every result has a status. Trust its numbers only if that is "converged".
+
     \b
     Example:
       cavity solve --graph er:3 --gamma 0.1 --lam 0.2 --dilution 0.5

@@ -7,10 +7,13 @@ LEARNABLE = (
 )
 
 DISEASE = {
-    "mu": (float, "SIR: probability of recovering in one step.  [default: SI]"),
-    "delta": (int, "dSIR: the infectious period.  [default: SI]"),
-    "period": (str, f"The infectious period's law: {_LAWS}."),
-    "latency": (str, "SEIR: the law of the time spent exposed, written as for --period."),
+    "mu": (float, "Probability of recovering in one step (SIR).  [default: no recovery]"),
+    "delta": (int, "Recover after exactly this many steps (dSIR).  [default: no recovery]"),
+    "period": (str, f"The law of the number of steps spent infectious: {_LAWS}."),
+    "latency": (
+        str,
+        "The law of the steps from infection to being infectious (SEIR), as for --period.",
+    ),
     "infectivity": (
         str,
         "Factors on lam from the end of the latency, as 0.5,1,0.3, and then 0; or a shape "
@@ -24,30 +27,43 @@ DISEASE = {
     "immune": (float, "Probability of being immune from the start.  [default: 0]"),
 }
 ACCURACY = {
-    "false_rate": (float, "Probability of a wrong result.  [default: 0]"),
-    "sensitivity": (float, "Of a test with two results.  [default: 1 − false rate]"),
-    "specificity": (float, "Of a test with two results.  [default: 1 − false rate]"),
+    "false_rate": (float, "Probability that a test gives a wrong result.  [default: 0]"),
+    "sensitivity": (float, "Probability that a test finds a case.  [default: 1 − false rate]"),
+    "specificity": (
+        float,
+        "Probability that anyone else tests negative.  [default: 1 − false rate]",
+    ),
 }
 PROTOCOL = {
-    "dilution": (float, "Fraction not tested at random.  [default: 0]"),
-    "test_time": (str, "4, or 2..6 for a uniform range.  [default: T]"),
+    "dilution": (float, "Fraction of people, chosen at random, who are not tested.  [default: 0]"),
+    "test_time": (
+        str,
+        "When people are tested: at time 4, or each at a random time in 2..6.  [default: T]",
+    ),
     "rounds": (str, "Times such as 3,5,7, at each of which every node can be tested."),
-    "test": (str, "What a test tells: ever, active or state.  [default: ever]"),
+    "test": (
+        str,
+        "What a test tells: whether someone was ever infected (ever), whether they are "
+        "infectious now (active), or their state (state).  [default: ever]",
+    ),
     **ACCURACY,
     "symptomatic": (float, "Probability that an infected node is tested for its symptoms."),
-    "sensors": (float, "Fraction that reveal their infection time.  [default: 0]"),
+    "sensors": (float, "Fraction of people whose exact infection time is known.  [default: 0]"),
 }
 
 # On one network:
 SPREADING = {
-    "gamma": (float, "Probability of being a source."),
+    "gamma": (float, "Probability of being a source: infected at time 0."),
     "lam": (
         str,
         "Probability of transmitting in one contact, unless CONTACTS has its own. For one layer, "
         "as home=0.4; repeatable.",
     ),
     **DISEASE,
-    "mu": (str, "SIR: probability of recovering in one step, or a table node,mu.  [default: SI]"),
+    "mu": (
+        str,
+        "Probability of recovering in one step, or a table node,mu.  [default: no recovery]",
+    ),
     "immune": (str, "Probability of being immune from the start, or a table node,immune."),
     "outside": (float, "Probability of infection from outside in one step.  [default: 0]"),
 }

@@ -19,15 +19,17 @@ PATH = click.Path(path_type=Path)
 EXPERIMENT = {
     "graph": (
         str,
-        "rr:3, er:3, fat:MEAN,MIN,MAX, degrees:1=0.5,4=0.5 or file:PATH.  [default: er:3]",
+        "How many contacts people have: er:3 (Poisson, with mean 3), rr:3 (exactly 3), "
+        "fat:MEAN,MIN,MAX (a fat tail), degrees:1=0.5,4=0.5 (a table), or file:PATH (as in that "
+        "network).  [default: er:3]",
     ),
     "structure": (str, "In place of --graph: a TOML file of types of people, and of layers."),
-    "horizon": (int, "The last time, T.  [default: 8]"),
-    "gamma": (float, "Probability of being a source."),
-    "lam": (float, "Probability of transmitting in one step."),
+    "horizon": (int, "The number of time steps, T.  [default: 8]"),
+    "gamma": (float, "Probability of being a source: infected at time 0."),
+    "lam": (float, "Probability that an infectious person infects a contact in one step."),
     **DISEASE,
     **PROTOCOL,
-    "learn": (str, f"Learn these, from the assumed values: {LEARNABLE}."),
+    "learn": (str, f"Parameters to learn, starting from their assumed values: any of {LEARNABLE}."),
 }
 POPULATION = {
     "population": (
@@ -42,8 +44,15 @@ POPULATION = {
     ),
     "sweeps": (int, "Run exactly this many sweeps instead."),
     "max_sweeps": (int, "Give up after this many sweeps.  [default: 3000]"),
-    "init": (str, "Start from prior or planted, or compare both.  [default: prior]"),
-    "learn_method": (str, "em or gradient.  [default: em]"),
+    "init": (
+        str,
+        "Start the messages knowing nothing (prior) or the true epidemic (planted), or "
+        "run and compare the two (both).  [default: prior]",
+    ),
+    "learn_method": (
+        str,
+        "How to learn: by expectation-maximisation (em) or gradient.  [default: em]",
+    ),
 }
 POPULATION_FLAGS = ("plain", "anchor", "stability")
 
@@ -73,7 +82,7 @@ assume = click.option(
     multiple=True,
     callback=merge_with_config,
     metavar="NAME=VALUE",
-    help="Infer with another value than the planted one; repeatable.",
+    help="Infer with another value than the true one, as lam=0.3; repeatable.",
 )
 columns = click.option("--columns", help="For --graph file:PATH without a header, as t,i,j.")
 config = click.option(
@@ -97,24 +106,26 @@ population = stack(
         "--plain",
         is_flag=True,
         default=None,
-        help="Use the paper's own iteration, without pools or balancing.",
+        help="Use the published iteration as it stands. It fails where sources are rare.",
     ),
     click.option(
         "--anchor",
         is_flag=True,
         default=None,
-        help="With --plain: hold a Bayes-optimal population where it would oscillate.",
+        help="With --plain: stop the messages from oscillating. It needs the true parameters.",
     ),
     click.option(
         "--stability",
         is_flag=True,
         default=None,
-        help="Measure the stability too; plots hatch where it fails.",
+        help="Also measure whether the solution is stable; plots hatch where it is not.",
     ),
 )
-seed = click.option("--seed", type=int, help="Without it, one is drawn and recorded.")
+seed = click.option(
+    "--seed", type=int, help="The random seed. Without it, one is drawn and recorded."
+)
 threads = click.option(
-    "--threads", type=int, help="[default: all cores, or what the job was given]"
+    "--threads", type=int, help="How many cores to use.  [default: all that the job was given]"
 )
 progress = click.option(
     "--progress/--no-progress",

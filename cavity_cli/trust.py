@@ -53,7 +53,9 @@ def _bracket(text: str) -> tuple[str, tuple[float, float]]:
 @shared.out("Write the result to this HDF5 file.")
 @shared.running
 def stability(**options: Any) -> None:
-    """Measure whether a small perturbation of the fixed point grows.
+    """Measure whether a small perturbation of the solution grows.
+
+    A positive growth rate means that belief propagation, without damping, does not converge.
 
     \b
     Example:
