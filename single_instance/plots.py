@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import LineCollection
 
+from cavity.plots.marks import bars, curve, exact, heat_map
+from cavity.plots.names import with_status
 from cavity.plots.result import draw_scalars
-from cavity.plots.style import COLOURS, CROSS, panels
+from cavity.plots.style import COLOURS, explain, panels
 from cavity.results import VERDICTS
 from single_instance.bp.beliefs import STATES
 from single_instance.bp.marginals import Marginals
@@ -26,53 +28,54 @@ def _name_rows(axes: Any, labels: Sequence[Hashable]) -> None:
     axes.set_yticks(range(len(names)), names, fontsize=7, parse_math=False)
 
 
-def _draw_counts(axes: Any, counts: Mapping[str, Any], what: str = "expected number") -> None:
-    for name, curve in counts.items():
-        axes.plot(curve, color=COLOURS[STATES.index(name)], marker=".", label=name)
-    axes.set(xlabel="time t", ylabel=f"{what} of nodes")
+def _draw_counts(
+    axes: Any, counts: Mapping[str, Any], converged: bool, what: str = "expected number"
+) -> None:
+    for name, values in counts.items():
+        times, colour = np.arange(len(values)), COLOURS[STATES.index(name)]
+        curve(axes, times, exact(values), "count", not converged, colour, label=name)
+    axes.set(xlabel="time t", ylabel=f"{what} of nodes", title="the epidemic over time")
     axes.locator_params(axis="x", integer=True)
-    axes.legend(frameon=False)
 
 
 def draw_outbreak(outbreak: Outbreak) -> Any:
     figure, ((axes,),) = panels(1, 1, "a simulated outbreak", size=(5.2, 3.6))
-    _draw_counts(axes, outbreak.counts(), "number")
+    _draw_counts(axes, outbreak.counts(), True, "number")
     return figure
 
 
 def draw_samples(samples: Samples) -> Any:
     """The expected epidemic curves, and the nodes that are likeliest to be infectious."""
-    warning = "" if samples.converged else f"status: {samples.status}"
-    figure, ((curves, nodes),) = panels(1, 2, warning, size=(4.6, 4.0))
-    _draw_counts(
-        curves, {name: getattr(samples, name).value.sum(axis=0) for name in samples.states}
-    )
+    figure, ((curves, nodes),) = panels(1, 2, with_status("", samples), size=(4.6, 4.0))
+    counts = {name: getattr(samples, name).value.sum(axis=0) for name in samples.states}
+    _draw_counts(curves, counts, samples.converged)
     last = samples.infectious[:, -1]
     shown = np.argsort(-last.value, kind="stable")[:NAMED_NODES]
-    nodes.barh(range(len(shown)), last.value[shown], xerr=2 * last.error[shown], color=COLOURS[1])
+    bars(nodes, last[shown], "infectious", samples.converged, COLOURS[1])
     _name_rows(nodes, [samples.nodes[node] for node in shown])
-    nodes.set(xlabel="P(infectious at T), with two error bars", ylim=(len(shown) - 0.4, -0.6))
+    nodes.set_xlabel("probability" + ", with two standard errors" * samples.converged)
+    nodes.set_title("likeliest to be infectious at the end")
     return figure
 
 
 def draw_stability(found: NetworkStability) -> Any:
-    title = VERDICTS[found.stable] + ("" if found.converged else f"; status: {found.status}")
-    figure, ((axes,),) = panels(1, 1, title, size=(5.2, 1.6))
-    draw_scalars(axes, {"growth_rate": found.growth_rate})
+    figure, ((axes,),) = panels(1, 1, with_status(VERDICTS[found.stable], found), size=(5.2, 1.8))
+    draw_scalars(axes, {"growth_rate": found.growth_rate}, found.converged)
     return figure
 
 
 def draw_marginals(marginals: Marginals) -> Any:
     """The expected epidemic curves, and the infection times of the earliest nodes."""
-    warning = "" if marginals.converged else f"status: {marginals.status}"
-    figure, ((curves, nodes),) = panels(1, 2, warning, size=(4.6, 4.0))
-    _draw_counts(curves, {name: getattr(marginals, name).sum(axis=0) for name in marginals.states})
+    figure, ((curves, nodes),) = panels(1, 2, with_status("", marginals), size=(4.6, 4.0))
+    counts = {name: getattr(marginals, name).sum(axis=0) for name in marginals.states}
+    _draw_counts(curves, counts, marginals.converged)
     earliest = np.argsort(-marginals.infection_time.cumsum(axis=1).sum(axis=1), kind="stable")[
         :NAMED_NODES
     ]
     image = nodes.imshow(marginals.infection_time[earliest], aspect="auto", vmin=0, vmax=1)
     _name_rows(nodes, [marginals.nodes[node] for node in earliest])
     nodes.set(xlabel="infection time (T+1: never)", title=f"the {len(earliest)} earliest nodes")
+    nodes.locator_params(axis="x", integer=True)
     figure.colorbar(image, label="probability")
     return figure
 
@@ -103,11 +106,10 @@ def draw_ranking(ranking: Ranking) -> Any:
         shown = np.r_[shown, ring[np.argsort(~problem.infected[ring], kind="stable")]][:DRAWN_NODES]
     positions, pairs = _positions(network, shown)
 
-    warning = "" if ranking.converged else f"; status: {ranking.status}"
-    title = (
+    figure, ((graph, best_of),) = panels(1, 2, with_status("", ranking), size=(5.0, 4.6))
+    graph.set_title(
         f"{np.sum(problem.infected[shown])} of the {problem.infected.sum():,} nodes seen infected"
     )
-    figure, ((graph, bars),) = panels(1, 2, title + warning, size=(5.0, 4.6))
     graph.add_collection(LineCollection(positions[pairs], colors="0.8", linewidths=0.6, zorder=0))
     for seen, colour, text in ((True, COLOURS[1], "seen infected"), (False, "0.6", "unknown")):
         graph.scatter(
@@ -130,29 +132,27 @@ def draw_ranking(ranking: Ranking) -> Any:
         parse_math=False,
         weight="bold",
     )
-    graph.legend(frameon=False, fontsize=8, loc="lower left", markerscale=0.7)
     graph.set_axis_off()
-    bars.barh(range(len(ranked[:TOP])), np.abs(ranking.scores[:TOP]), color=COLOURS[0])
-    _name_rows(bars, ranking.ranking[:TOP])
-    bars.set(
-        xlabel="eccentricity" if ranking.method == "jordan" else f"P(source), by {ranking.method}"
-    )
-    bars.set_ylim(TOP - 0.4, -0.6)
+    name = "eccentricity" if ranking.method == "jordan" else "share"
+    bars(best_of, exact(np.abs(ranking.scores[:TOP])), name, ranking.converged, COLOURS[0])
+    _name_rows(best_of, ranking.ranking[:TOP])
+    chance = f"probability of being the source, by {ranking.method}"
+    best_of.set(xlabel=name if ranking.method == "jordan" else chance, title="the best candidates")
+    best_of.set_ylim(TOP - 0.4, -0.6)
     return figure
 
 
 def draw_surface(surface: Surface) -> Any:
     best = surface.maximum
-    title = f"maximum at λ = {best['lam']:g}, μ = {best['mu']:g}"
-    title += "; × not converged" if surface.unconverged.any() else ""
-    figure, ((axes,),) = panels(1, 1, title, size=(5.2, 4.0))
-    relative = (surface.log_likelihood - best["log_likelihood"]).T
-    mesh = axes.pcolormesh(surface.lam, surface.mu, relative, vmin=max(-30, relative.min()), vmax=0)
+    figure, ((axes,),) = panels(1, 1, size=(5.2, 4.0))
+    order = np.ix_(np.argsort(surface.lam), np.argsort(surface.mu))
+    relative = (surface.log_likelihood - best["log_likelihood"])[order]
+    grid = {"lam": np.sort(surface.lam), "mu": np.sort(surface.mu)}
+    scale = {"vmin": max(-30, relative.min()), "vmax": 0}
+    mesh = heat_map(axes, grid, relative, surface.unconverged[order], **scale)
     figure.colorbar(mesh, label="log-likelihood, from its maximum", extend="min")
-    columns, rows = surface.unconverged.nonzero()
-    axes.plot(surface.lam[columns], surface.mu[rows], **CROSS)
-    axes.plot(best["lam"], best["mu"], "k*", markersize=12)
-    axes.set(xlabel="λ", ylabel="μ", facecolor="0.85")
+    explain(axes, "maximum", *axes.plot(best["lam"], best["mu"], "k*", markersize=12))
+    axes.set_title(f"the likelihood is largest at λ = {best['lam']:g}, μ = {best['mu']:g}")
     return figure
 
 
@@ -162,8 +162,7 @@ def draw_reconstruction(found: Reconstruction) -> Any:
     title = (
         "" if found.truth is None or found.roc_area is None else f"ROC area {found.roc_area:.4f}"
     )
-    title += "" if found.converged else f" (status: {found.status})"
-    figure, ((graph, spread),) = panels(1, 2, title, size=(5.0, 4.6))
+    figure, ((graph, spread),) = panels(1, 2, with_status(title, found), size=(5.0, 4.6))
     pairs = np.column_stack(found.candidates.edges[:2])
     groups = [("inferred", lam >= 0, COLOURS[0])]
     backbone = Network(inferred.labels, *pairs[lam > 0.3 * lam.max()].T)
@@ -189,6 +188,7 @@ def draw_reconstruction(found: Reconstruction) -> Any:
         )
     graph.scatter(*positions.T, s=14, color=COLOURS[0], zorder=3)
     graph.set_axis_off()
-    spread.set(xlabel="inferred λ", ylabel="pairs")
-    figure.legend(frameon=False, fontsize=8, loc="outside lower center", ncols=3)
+    graph.set_title("the inferred network, with wider edges for larger λ")
+    spread.set(xlabel="inferred transmission probability λ", ylabel="pairs", xlim=(0, 1))
+    spread.set_title("the strengths of all candidate pairs")
     return figure

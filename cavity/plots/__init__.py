@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from cavity.comparison import Comparison
 from cavity.designs import Design
@@ -29,7 +29,8 @@ def plot(
 ) -> "Figure":
     """Draw any result, and return the matplotlib figure.
 
-    A `Result` gives curves over time, and a `Scan` curves or heat maps.
+    A `Result` gives curves over time, and a `Scan` curves or heat maps. Points that did not
+    converge are crosses, and no curve passes through them.
 
     quantities: the estimates to draw, for a `Result`, a `Scan` or a `Comparison`.
     times: a column of panels for each, for a `Scan`; one time for a `Comparison` along an axis.
@@ -42,32 +43,49 @@ def plot(
     >>> plot(found).axes[0].get_ylabel()
     'expected number of nodes'
     """
+    from cavity.plots.style import DisplayedFigure, finish, save_figure
+
+    figure = draw(found, quantities, times, at)
+    # A result of the user's own can draw any figure, or one that is finished already.
+    if isinstance(figure, DisplayedFigure) and not figure.finished:
+        finish(figure)
+    if out is not None:
+        save_figure(figure, out, force)
+    return figure
+
+
+def draw(
+    found: Report,
+    quantities: Sequence[str] = (),
+    times: Sequence[int] = (),
+    at: Mapping[str, float] | None = None,
+    canvas: Any = None,
+) -> Any:
+    """The panels of `plot`, still without their letters and legends.
+
+    A `Result`, a `Scan` or a `Comparison` can be drawn on a `canvas`, a part of a larger figure.
+    """
     from cavity.plots.comparison import draw_comparison
     from cavity.plots.design import draw_design
     from cavity.plots.result import draw_result, draw_threshold
     from cavity.plots.scan import draw_scan
-    from cavity.plots.style import save_figure
 
     quantities = [quantities] if isinstance(quantities, str) else quantities
     if isinstance(found, Scan):
-        figure = draw_scan(found, quantities, times, at or {})
-    elif isinstance(found, Comparison) and not at:
-        figure = draw_comparison(found, quantities, times)
-    elif times or at or (quantities and not isinstance(found, Result)):
+        return draw_scan(found, quantities, times, at or {}, canvas)
+    if isinstance(found, Comparison) and not at:
+        return draw_comparison(found, quantities, times, canvas)
+    if times or at or (quantities and not isinstance(found, Result)):
         choice = "`times`" if times else "`at`" if at else "`quantities`"
         raise InputError(f"{choice} does not apply to this kind of result; it is for scans")
-    elif isinstance(found, Result):
-        figure = draw_result(found, quantities)
-    elif isinstance(found, Threshold):
-        figure = draw_threshold(found)
-    elif isinstance(found, Design):
-        figure = draw_design(found)
-    elif isinstance(found, Report) and found.kind in SOLVER_KINDS:
-        figure = resolve_name(SOLVER_KINDS[found.kind].drawer)(found)
-    elif hasattr(found, "draw"):
-        figure = found.draw()
-    else:
-        raise InputError(f"only a result can be drawn, and this is a {type(found).__name__}")
-    if out is not None:
-        save_figure(figure, out, force)
-    return figure
+    if isinstance(found, Result):
+        return draw_result(found, quantities, canvas)
+    if isinstance(found, Threshold):
+        return draw_threshold(found)
+    if isinstance(found, Design):
+        return draw_design(found)
+    if isinstance(found, Report) and found.kind in SOLVER_KINDS:
+        return resolve_name(SOLVER_KINDS[found.kind].drawer)(found)
+    if hasattr(found, "draw"):
+        return found.draw()
+    raise InputError(f"only a result can be drawn, and this is a {type(found).__name__}")

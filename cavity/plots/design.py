@@ -7,44 +7,42 @@ import numpy as np
 
 from cavity.designs import Design
 from cavity.estimates import Estimate
-from cavity.plots.style import COLOURS, band, caption, label, literal, panels
+from cavity.plots.marks import bars, curve, exact, name_y
+from cavity.plots.names import caption, label, literal, with_status
+from cavity.plots.style import COLOURS, panels
 
 MOST_CURVES = len(COLOURS)  # of shares against the budget. More are drawn as bars, at one budget.
 
 
 def draw_design(design: Design) -> Any:
-    warning = "" if design.converged else f"\nstatus: {design.status}"
-    title = caption(design.experiment, ["dilution"]) + warning
-    height = max(3.2, 0.16 * len(design.plan))
+    title = with_status(caption(design.experiment, ["dilution"]), design)
+    height = max(3.6, 0.16 * len(design.plan))
     figure, ((left, right),) = panels(1, 2, title, size=(4.4, height))
-    spendings = design.spendings
+    spendings, goal, doubtful = design.spendings, design.goal, not design.converged
     budgets = np.array([each.budget for each in spendings])
-    for name, colour, dashes in (("uniform", "0.4", "--"), ("best", COLOURS[0], "-")):
+    for name, text, colour, dashes in (
+        ("uniform", "uniform testing", "0.4", "--"),
+        ("best", "best plan", COLOURS[0], "-"),
+    ):
         found = [getattr(each, name) for each in spendings]
-        value, error = np.array([[each.value, each.error] for each in found], float).T
-        band(left, budgets, Estimate(value, error), color=colour, linestyle=dashes, label=name)
-        left.errorbar(budgets, value, 2 * error, color=colour, linestyle="none")
+        reached = Estimate(*np.array([[each.value, each.error] for each in found], float).T)
+        curve(left, budgets, reached, goal.name, doubtful, colour, linestyle=dashes, label=text)
     if design.target is not None:
         left.axhline(design.target, color=COLOURS[1], linestyle=":", label="target")
     left.axvline(design.budget, color="0.85", zorder=0)
-    left.set(
-        xlabel="budget per node", ylabel=f"{label(design.goal.name)} at t = {design.goal.time}"
-    )
-    left.legend(frameon=False, fontsize=8)
+    left.set(xlabel="budget per node", title=f"{label(goal.name)} at time {goal.time}")
+    name_y(left, goal.name)
 
     names = [" " + literal(name.removeprefix("dilution.")) for name in design.plan]
     if len(spendings) > 1 and len(names) <= MOST_CURVES:
         tested = 1 - np.array([[each.plan[name] for name in design.plan] for each in spendings])
         for name, shares, colour in zip(names, tested.T, cycle(COLOURS)):
-            right.plot(budgets, shares, marker=".", color=colour, label=name)
-        right.set(
-            xlabel="budget per node", ylabel="share tested in the best plan", ylim=(-0.03, 1.03)
-        )
-        right.legend(frameon=False, fontsize=8)
+            curve(right, budgets, exact(shares), "share", doubtful, colour, label=name)
+        right.set(xlabel="budget per node", ylabel="share tested", ylim=(-0.03, 1.03))
     else:
-        right.barh(names, 1 - np.array(list(design.plan.values())), color=COLOURS[0])
+        tested = 1 - np.array(list(design.plan.values()))
+        bars(right, exact(tested), "share", design.converged, COLOURS[0])
+        right.set_yticks(range(len(names)), names, fontsize=8)
         right.set(xlabel=f"share tested with a budget of {design.budget:.3g}", xlim=(0, 1))
-        right.tick_params(axis="y", labelsize=8)
-        right.invert_yaxis()
-    right.spines[["top", "right"]].set_visible(False)
+    right.set_title("who is tested in the best plan")
     return figure

@@ -1,39 +1,37 @@
-"""What all figures share: panels, names, error bands and saving."""
+"""What all figures share: panels and their letters, legends beside the data, scales and saving."""
 
 import io
+import textwrap
+from itertools import count, product
 from pathlib import Path
+from string import ascii_lowercase
 from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
 from cavity.errors import one_of
 from cavity.estimates import Estimate
-from cavity.model.experiment import Experiment
 from cavity.stored.files import write_file
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-CROSS = {"marker": "x", "markersize": 5, "linestyle": "none", "color": "#E8000B"}  # not converged
 LINEAR_RANGE = 300  # the largest ratio of values that a linear scale can show
+PANEL = (3.7, 3.1)  # inches
+_TITLE_POINTS, _LEGEND_POINTS = 10, 8
+_LETTER_WIDTH = 0.56 / 72  # inches for each point of the font's size, on average
 _TIMELESS = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
-_NAMES = {
-    "gamma": "γ",
-    "lam": "λ",
-    "mu": "μ",
-    "delta": "Δ",
-    "horizon": "T",
-    "symptomatic": "p₊",
-    "mmse": "MMSE",
-    "mse": "MSE",
-    "auc": "AUC",
-    "assume": "assumed",
-}
 
 
 class DisplayedFigure(Figure):
     """Shows in a notebook without pyplot, whose global state does not suit threads."""
+
+    def __init__(self, *args: Any, **keywords: Any) -> None:
+        super().__init__(*args, **keywords)
+        self.key: dict[str, Any] = {}  # the legend below all panels: a handle for each text
+        self.finished = False
 
     def _repr_png_(self) -> bytes:
         buffer = io.BytesIO()
@@ -41,49 +39,87 @@ class DisplayedFigure(Figure):
         return buffer.getvalue()
 
 
-def panels(rows: int, columns: int, title: str = "", size: tuple[float, float] = (3.7, 2.9)) -> Any:
-    """A figure and its [row, column] axes."""
-    inches = max(size[0] * columns, 5.2), size[1] * rows + 0.4
-    figure = DisplayedFigure(figsize=inches, layout="constrained")
-    figure.suptitle(title, fontsize=10, parse_math=False, wrap=True)
-    return figure, figure.subplots(rows, columns, squeeze=False)
+def _inches(canvas: Any) -> float:
+    return float(canvas.bbox.width / canvas.dpi)
 
 
-def literal(text: str) -> str:
-    """Matplotlib would read a pair of dollar signs as mathematics."""
-    return text.replace("$", r"\$")
+def _wrapped(text: str, inches: float) -> str:
+    """Lines that fit, broken after commas where possible, with a capital to start."""
+    width = max(12, int(inches / (_TITLE_POINTS * _LETTER_WIDTH)))
+    lines = []
+    for line in (text[:1].upper() + text[1:]).splitlines():
+        phrases = (x.replace(" ", "\0") if len(x) < width else x for x in line.split(", "))
+        lines += textwrap.wrap(", ".join(phrases), width, break_on_hyphens=False)
+    return "\n".join(lines).replace("\0", " ")
 
 
-def label(name: str) -> str:
-    """What follows a parameter or an estimate after a dot is the user's name, and is kept."""
-    prefix = 1 + name.startswith(("assume.", "learned."))
-    parts = name.split(".")
-    words = (_NAMES.get(word, word) for part in parts[:prefix] for word in part.split("_"))
-    return " ".join(words) + literal(f" ({', '.join(parts[prefix:])})") * (len(parts) > prefix)
+def panels(
+    rows: int,
+    columns: int,
+    title: str = "",
+    size: tuple[float, float] = PANEL,
+    canvas: Any = None,
+    **layout: Any,
+) -> Any:
+    """A figure and its [row, column] axes. They fill `canvas`, a part of a figure, if given."""
+    if canvas is None:
+        inches = max(size[0] * columns, 5.2), size[1] * rows + 0.8
+        canvas = DisplayedFigure(figsize=inches, layout="constrained")
+    canvas.suptitle(_wrapped(title, _inches(canvas) - 0.3), fontsize=_TITLE_POINTS)
+    return canvas, canvas.subplots(rows, columns, squeeze=False, **layout)
 
 
-def _contacts(experiment: Experiment, varied: Any) -> str:
-    if structure := experiment.structure:
-        counts = (("type", len(structure.types)), ("layer", len(structure.layers)))
-        return " in ".join(f"{count} {noun}{'s' * (count > 1)}" for noun, count in counts)
-    graph = experiment.graph.spec
-    return graph.partition(":")[0] if "degree" in varied or len(graph) > 30 else graph
+def panels_of(canvas: Any) -> list[Any]:
+    """The axes of a figure, without those of its colour bars."""
+    return [axes for axes in canvas.axes if axes.get_label() != "<colorbar>"]
 
 
-def caption(experiment: Experiment, varied: Any = ()) -> str:
-    """The settings that differ from the defaults and are not varied."""
-    values = experiment.to_dict()
-    values |= {f"assume.{name}": value for name, value in values.pop("assume").items()}
-    del values["structure" if experiment.structure else "graph"]
-    if times := values["test_time"]:
-        values["test_time"] = "..".join(map(str, sorted(set(times))))
-    values["learn"] = " and ".join(map(label, values["learn"]))
-    parts = [
-        f"{label(name)} = {value:g}" if isinstance(value, float) else f"{label(name)} = {value}"
-        for name, value in values.items()
-        if name not in varied and value != "ever" and (value or name in ("gamma", "lam"))
-    ]
-    return ", ".join([_contacts(experiment, varied), *parts]).replace(literal("$"), "$")
+def explain(axes: Any, text: str, handle: Any) -> None:
+    """Enter a mark that means the same in every panel into the legend below them all."""
+    axes.figure.figure.key.setdefault(text, handle)
+
+
+def _legend(owner: Any, entries: dict[str, Any], inches: float, **place: Any) -> None:
+    """As many columns as fit in this width."""
+    widths = np.array([0.55 + len(text) * _LEGEND_POINTS * _LETTER_WIDTH for text in entries])
+    columns = next(
+        (
+            n
+            for n in range(len(widths), 1, -1)
+            if sum(column.max() for column in np.array_split(widths, n)) < inches
+        ),
+        1,
+    )
+    style = {"frameon": False, "fontsize": _LEGEND_POINTS, "columnspacing": 1.2}
+    owner.legend(list(entries.values()), list(entries), ncols=columns, **style, **place)
+
+
+def finish(figure: Any) -> Any:
+    """Give each panel a letter, and put every legend outside the panels, where it covers nothing.
+
+    A panel's labelled artists are named below it, or once below the figure if all panels agree.
+    """
+    every = panels_of(figure)
+    letters = ("".join(each) for n in count(1) for each in product(ascii_lowercase, repeat=n))
+    named = [dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True)) for axes in every]
+    shared = all(list(entries) == list(named[0]) for entries in named)
+    for axes, letter, entries in zip(every, letters, named, strict=False):
+        inches = _inches(axes.figure) / axes.get_gridspec().ncols
+        start = f"({letter}) " * (len(every) > 1)
+        title = _wrapped(axes.get_title(), inches - 0.9)
+        axes.set_title("")
+        axes.set_title(start + title, loc="left", fontsize=_TITLE_POINTS)
+        if not axes.images:
+            axes.spines[["top", "right"]].set_visible(False)
+        if entries and not shared:
+            drop = 0.42 if axes.axison and axes.get_xlabel() else 0.08  # inches, to clear the label
+            below = axes.transAxes + ScaledTranslation(0, -drop, figure.dpi_scale_trans)
+            place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+            _legend(axes, entries, inches - 0.6, **place)
+    if key := (named[0] if shared else {}) | figure.key:
+        _legend(figure, key, _inches(figure), loc="outside lower center")
+    figure.finished = True
+    return figure
 
 
 def is_logarithmic(values: np.ndarray) -> bool:
@@ -102,16 +138,6 @@ def scale_of(estimate: Estimate, trusted: Any = slice(None)) -> str:
     if not value.count() or np.any(value.filled(np.inf) <= 2 * error):
         return "linear"
     return "log" if value.max() > LINEAR_RANGE * value.min() else "linear"
-
-
-def band(axes: Any, x: Any, estimate: Estimate, **style: Any) -> None:
-    """A curve with two error bars on either side. Undefined entries leave gaps."""
-    value, error = (np.ma.filled(part, np.nan) for part in (estimate.value, estimate.error))
-    (line,) = axes.plot(x, value, **{"marker": ".", "markersize": 4, **style})
-    axes.fill_between(
-        x, value - 2 * error, value + 2 * error, color=line.get_color(), alpha=0.25, lw=0
-    )
-    axes.spines[["top", "right"]].set_visible(False)
 
 
 def save_figure(figure: Any, path: str | Path, force: bool = False) -> None:

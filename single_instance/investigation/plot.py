@@ -7,7 +7,9 @@ from matplotlib import dates
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
 
-from cavity.plots.style import COLOURS, DisplayedFigure
+from cavity.plots.marks import points
+from cavity.plots.names import literal, with_status
+from cavity.plots.style import COLOURS, panels
 from single_instance.files.times import DAY
 from single_instance.investigation.result import INFERRED, Investigation
 
@@ -67,44 +69,36 @@ def _draw_tree(axes: Any, found: Investigation) -> None:
     labels = [str(case)[:24] for case in found.cases] if named else []
     axes.set_yticks(y if named else [], labels, fontsize=7, parse_math=False)
     axes.set_ylim(count + 0.01 * count, -1 - 0.01 * count)
-    title = "c  The likeliest infectors: faint if unsure, and hollow where the onset is inferred"
-    axes.set_title(title, loc="left", fontsize=10)
+    axes.set_title(
+        "the likeliest infectors: faint if unsure, and hollow where the onset is inferred"
+    )
 
 
 def _draw_curve(axes: Any, found: Investigation) -> None:
     edges, below = _place(found, np.arange(len(found.curve) + 1) + 0.5), 0 * found.curve[:, 0]
-    areas = []
-    for counts, colour in zip(found.curve.T, _colours(found), strict=True):
-        areas.append(axes.stairs(below + counts, edges, baseline=below, fill=True, color=colour))
+    for counts, colour, route in zip(found.curve.T, _colours(found), found.layers, strict=True):
+        text = " " + literal(route)
+        axes.stairs(below + counts, edges, baseline=below, fill=True, color=colour, label=text)
         below = below + counts
-    legend = axes.legend(
-        areas, found.layers, frameon=False, loc="upper left", bbox_to_anchor=(1, 1)
-    )
-    for text in legend.get_texts():
-        text.set_parse_math(False)
-    axes.set_ylabel("cases")
-    axes.set_title("a  The epidemic curve, by route of infection", loc="left", fontsize=10)
+    axes.set(ylabel="cases", title="the epidemic curve, by route of infection")
 
 
 def _draw_reproduction(axes: Any, found: Investigation) -> None:
-    x = _place(found, 1 + np.arange(len(found.curve)))
-    value, error = found.reproduction.value, found.reproduction.error
+    x, doubtful = _place(found, 1 + np.arange(len(found.curve))), not found.converged
     for complete, face in (True, COLOURS[0]), (False, "white"):
-        shown = ~np.ma.getmaskarray(value) & (found.complete == complete)
-        y, bar = value.data[shown], 2 * error.data[shown]
-        style = {"fmt": "o", "ms": 3, "lw": 0.7, "mfc": face, "color": COLOURS[0]}
-        axes.errorbar(x[shown], y, [np.minimum(bar, y), bar], **style)
+        shown = ~np.ma.getmaskarray(found.reproduction.value) & (found.complete == complete)
+        style = {"markersize": 3, "elinewidth": 0.7, "markerfacecolor": face}
+        points(axes, x[shown], found.reproduction[shown], "count", doubtful, COLOURS[0], **style)
     axes.axhline(1, color="#999999", lw=0.7)
     axes.set_ylim(bottom=-0.03 * axes.get_ylim()[1])
     axes.set_ylabel("each infected")
-    title = "b  The mean number infected, with two errors: hollow where more may follow"
-    axes.set_title(title, loc="left", fontsize=10)
+    axes.set_title("the mean number infected, with two errors: hollow where more may follow")
 
 
 def draw_investigation(found: Investigation) -> Any:
-    figure = DisplayedFigure(figsize=(8.5, 9), layout="constrained")
-    figure.suptitle("" if found.converged else f"status: {found.status}", fontsize=10)
-    curve, reproduction, tree = figure.subplots(3, sharex=True, height_ratios=(1, 1, 3))
+    layout: dict[str, Any] = {"sharex": True, "height_ratios": (1, 1, 3)}
+    figure, grid = panels(3, 1, with_status("", found), size=(8.5, 2.9), **layout)
+    curve, reproduction, tree = grid.flat
     _draw_curve(curve, found)
     _draw_reproduction(reproduction, found)
     _draw_tree(tree, found)
@@ -112,6 +106,4 @@ def draw_investigation(found: Investigation) -> Any:
     if found.calendar.dated:
         tree.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3))
         tree.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
-    for axes in figure.axes:
-        axes.spines[["top", "right"]].set_visible(False)
     return figure

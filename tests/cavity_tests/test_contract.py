@@ -22,6 +22,7 @@ from cavity import Estimate, Experiment, InputError, Report, Result, Status
 from cavity.stability import is_stable
 from cavity.stored import storage
 from cavity_cli.main import cavity as group
+from tests.oracles.figures import assert_fit_to_print, legend_texts
 
 EXPERIMENT = Experiment(gamma=0.1, lam=0.2, dilution=0.5, horizon=3)
 QUICK, RUN = popdyn.Solver(population=100, sweeps=3), {"seed": 1, "threads": 1}
@@ -138,7 +139,9 @@ def test_the_contract(name, tmp_path, monkeypatch):
     assert json.loads(command("show", stored, "--json").stdout).keys() == as_json(found).keys()
     # Without --force this succeeds only if the stored result gives the very same figure.
     few = ["mmse"] * (name in ("result", "scan", "comparison"))  # each panel takes time
-    assert cavity.plot(found, few, out=figure).axes
+    assert_fit_to_print(drawn := cavity.plot(found, few, out=figure))
+    warned = "not converged" in " ".join([*legend_texts(drawn), drawn.get_suptitle()]).lower()
+    assert warned != found.converged
     command("plot", stored, "--out", figure, *(f"--quantity={each}" for each in few))
     assert len(reads) == 4
 

@@ -14,6 +14,7 @@ import popdyn
 from cavity import Experiment, InputError
 from cavity.scans import runner
 from cavity.tables import Table
+from tests.oracles.figures import crossed
 
 EXPERIMENT = Experiment(gamma=0.1, lam=0.2, dilution=0.5)
 VARY = {"gamma": "0.1:0.3:3", "lam": [0.2, 0.4]}
@@ -165,8 +166,8 @@ def test_heat_maps_show_the_values_and_mark_unconverged_points():
         axes.collections[0].get_array(), scan["mmse"].value[[1, 2, 0], :, 4].T
     )
     assert len(axes.lines[0].get_xdata()) == 6
-    curve = cavity.plot(scan, ["free_energy"], at={"lam": 0.4}).axes[0].lines[0]
-    np.testing.assert_array_equal(curve.get_ydata(), scan["free_energy"].value[[1, 2, 0], 1])
+    curve = cavity.plot(scan, ["free_energy"], at={"lam": 0.4}).axes[0]
+    np.testing.assert_array_equal(crossed(curve)[:, 1], scan["free_energy"].value[[1, 2, 0], 1])
 
 
 def test_exports_and_notebook_tables(stored):
@@ -187,7 +188,8 @@ def test_rare_sources_are_drawn_on_logarithmic_scales():
     assert (heat.get_xscale(), heat.get_yscale()) == ("log", "linear")
     assert heat.collections[0].norm(1e-5) > 0.3
     curve = cavity.plot(scan, ["mmse"], [1], {"gamma": 1e-9}).axes[0]
-    assert curve.lines[0].get_ydata().tolist() == scan["mmse"].value[0, :, 1].tolist()
+    drawn = np.r_[curve.lines[0].get_ydata(), crossed(curve)[:, 1]]
+    assert sorted(drawn[np.isfinite(drawn)]) == sorted(scan["mmse"].value[0, :, 1])
     assert cavity.plot(scan, ["mmse"], [1], {"lam": 0.2}).axes[0].get_yscale() == "log"
     with pytest.raises(cavity.InputError, match="takes the values"):
         cavity.plot(scan, ["mmse"], [1], {"gamma": 2e-9})

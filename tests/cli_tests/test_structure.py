@@ -10,6 +10,7 @@ import pytest
 
 import cavity
 import single_instance
+from tests.oracles.figures import curves
 
 QUICK = "--structure ages.toml --horizon 3 --seed 1 --threads 1"
 FEW = "--population 100 --sweeps 3"
@@ -29,7 +30,8 @@ def test_estimates_by_type_are_printed_stored_and_drawn(shell):
     assert "type old" in shell("show r.h5").stdout
     assert "mmse.old_error" in shell("show r.h5 --csv").stdout
     result = cavity.load("r.h5")
-    assert [len(axes.lines) for axes in cavity.plot(result, ["mmse.*", "auc.old"]).axes] == [2, 1]
+    drawn = cavity.plot(result, ["mmse.*", "auc.old"])
+    assert [len(curves(axes)) for axes in drawn.axes] == [2, 1]
     Path("ages.toml").unlink()  # the result holds all of it
     again = shell.json(shlex.join(shlex.split(result.command())[1:]))
     assert again["by_type"] == found["by_type"]

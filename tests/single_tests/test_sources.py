@@ -142,7 +142,7 @@ def test_the_likelihood_surface_on_a_tree_is_exact():
     ]
     np.testing.assert_allclose(np.exp(surface.log_likelihood.filled(-np.inf)), exact, atol=1e-8)
     assert surface.maximum["log_likelihood"] == pytest.approx(np.log(np.max(exact)), abs=1e-6)
-    assert cavity.plot(surface).axes[0].lines[1].get_xdata() == [surface.maximum["lam"]]
+    assert cavity.plot(surface).axes[0].lines[-1].get_xdata() == [surface.maximum["lam"]]
 
 
 def test_rewiring_keeps_what_it_should():
