@@ -26,6 +26,7 @@ VANISHING = 1e-12
 EXPECTED_SOURCES = 0.1  # under the prior that picks the leaders
 LEADERS, LEADER_SWEEPS = 16, 120
 NEGLIGIBLE = 1e-3  # of the best leader's probability
+DOUBTS = 2  # so many leaders in a row must prove negligible before the rest are taken to be
 AVERAGED_SURVEYS = 20
 
 
@@ -132,6 +133,12 @@ def _evidence_alone(
         return -np.inf
 
 
+def _trail_far(nodes: list[int], evidences: dict[int, float]) -> bool:
+    """Whether none of these rivals the best. Loops make the first run too sure to tell that."""
+    least = max(evidences.values()) + np.log(NEGLIGIBLE)
+    return all(evidences.get(node, -np.inf) < least for node in nodes)
+
+
 def _weigh_leaders(
     bp: Propagation,
     problem: Problem,
@@ -145,7 +152,9 @@ def _weigh_leaders(
     evidences: dict[int, float] = {}
     for node in candidates[np.argsort(-chances[candidates], kind="stable")]:
         if len(possible) == LEADERS or (
-            evidences and chances[node] < NEGLIGIBLE * chances[possible[0]]
+            evidences
+            and chances[node] < NEGLIGIBLE * chances[possible[0]]
+            and (not chances[node] or _trail_far(possible[-DOUBTS:], evidences))
         ):
             break
         evidence = _evidence_alone(bp, problem, node, iteration)

@@ -183,3 +183,16 @@ def test_long_forecasts_on_dense_graphs_stay_probabilities():
 def test_several_cascades_are_not_mistaken_for_one_outbreak():
     with pytest.raises(InputError, match="several cascades"):
         one.find_source([("a", "b")], [("a", 1, "I", 1), ("b", 1, "I", 2)], horizon=1, lam=0.5)
+
+
+def test_a_rival_that_the_first_run_writes_off_is_still_weighed():
+    """With several sources allowed, the loops leave node 7, the true source, only 6e-5."""
+    network, model = one.random_graph("rr:4", 300, seed=1), {"horizon": 5, "lam": 0.6, "mu": 0.5}
+    outbreak = one.simulate(network, sources=[7], seed=1, **model)
+    seen = outbreak.observe(seed=2, test="state", dilution=0.2)
+    found = one.find_source(network, seen, **model)
+    assert found.ranking == [198, 7]
+    alone = [one.infer(network, seen, gamma=np.arange(300) == x, **model) for x in found.ranking]
+    odds = np.exp(alone[1].log_evidence - alone[0].log_evidence)
+    assert odds > 0.1
+    assert found.scores[1] / found.scores[0] == pytest.approx(odds, rel=1e-4)
