@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-all lint
+.PHONY: demo test test-all lint docs notebooks
 
 demo: .venv/installed
 	mkdir -p demo
@@ -22,6 +22,13 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/installed-dev
+	$(BIN)/python docs/build_reference.py build/reference
+	@echo "Open build/reference/index.html"
+
+notebooks: .venv/installed-dev
+	$(BIN)/python notebooks/refresh.py
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

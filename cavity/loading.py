@@ -15,7 +15,7 @@ from cavity.stored import storage
 
 
 def load(path: str | Path) -> Report:
-    """Open what any result's `save` wrote as HDF5, or a command's output, as that kind of result.
+    """Open the HDF5 file at path, from any result's `save` or a command, as that kind of result.
 
     The labels of nodes come back as text. A saved population gives the `Result` of its sweeps so
     far; `popdyn.load_run` continues it. To be sure of a type, use its own `load`, as `Scan.load`.

@@ -21,6 +21,8 @@ class Report:
     status: a `Status`, which says whether to trust the numbers. A `Scan` has one for each point.
     notes: sentences on what went wrong, or was left out. They print below the tables.
 
+    A result that iterates also has `sweeps`: how many times its messages were all updated.
+
     `cavity.load` opens what `save` wrote, and `cavity.plot` draws any result.
 
     >>> import cavity, single_instance

@@ -46,7 +46,7 @@ def _shown(cell: Any) -> str:
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of cells under a header. It prints aligned, with "undefined" for None.
+    """Rows of cells under a header, and perhaps a title. It prints None as "undefined".
 
     >>> print(Table(["node", "p"], [["a", 0.5], ["b", None]]))
     node  p

@@ -316,7 +316,7 @@ def load_run(
     anchor: bool | None = None,
     plain: bool | None = None,
 ) -> Run:
-    """Open what `Run.save` wrote, to continue exactly as that run would have.
+    """Open what `Run.save` wrote at path, to continue exactly as that run would have.
 
     threads: by default, all cores.
     precision, sweeps, max_sweeps, stability: these replace the saved settings of its `Solver`.

@@ -118,7 +118,7 @@ def spelled_out(
                 name,
                 inspect.Parameter.KEYWORD_ONLY,
                 default=0.0 if name in _ZERO else None,
-                annotation=types[name],
+                annotation=types[name] if name in _ZERO else types[name] | None,
             )
             for name in names
             if name not in without

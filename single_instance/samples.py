@@ -23,6 +23,7 @@ class Samples(NetworkReport):
     susceptible, exposed, infectious, recovered: Estimates [node, time], with errors from the
         spread between stretches of the chains.
     success_rate: the share of chains that found an epidemic which fits every observation.
+    seed: the one that gives these samples again.
 
     >>> from single_instance import sample_posterior
     >>> found = sample_posterior([("a", "b")], [("a", 1, "I")], horizon=1, gamma=0.2, lam=0.5)

@@ -38,6 +38,9 @@ class Marginals(NetworkReport):
 
     nodes: the labels, in the order of every table.
     model: the fields of the `Model`, as plain values.
+    beliefs: the laws of each node's times, from which the tables of states are made.
+    transmissions: for each contact, the probability of an infection along it; see
+        `who_infected_whom`.
     log_evidence: the Bethe estimate of ln P(observations), and None unless BP converged.
     learned, path: the learned parameters, and their values at each step of learning.
     unmatched_observations: how many were left out, because their nodes have no contacts.

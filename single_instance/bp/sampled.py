@@ -20,7 +20,7 @@ FACTS = ("method", "seed", "draws", "chains", "r_hat", "effective_size")
 class Sampled:
     """The draws behind a result of the method "mc" or "mcmc".
 
-    draws: how many epidemics the estimates are from.
+    seed, draws: the seed that gives them again, and how many epidemics the estimates are from.
     errors: for each state, the error [node, time] of its probability.
     size: an Estimate [time] of the mean number of nodes infected by then.
     sizes: [draw, time], that number in up to 4000 of the draws.

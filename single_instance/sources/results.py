@@ -29,6 +29,7 @@ class Scene(NamedTuple):
 class Ranking(NetworkReport):
     """The possible sources of an outbreak, as `find_source` returns them.
 
+    method: the one that ranked them, such as "bp".
     ranking: their labels, best first.
     scores: [rank], the probability of being a source, or for "jordan" minus the eccentricity.
         Where several chains begin together, it is that of being the source of its own chain.
