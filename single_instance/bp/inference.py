@@ -6,6 +6,7 @@ from typing import Any
 from cavity.errors import InputError, positive, whole
 from cavity.progress import progress_bar
 from single_instance.bp.contacts import Contacts
+from single_instance.bp.factors import grouped_contacts
 from single_instance.bp.likelihood import Rows
 from single_instance.bp.matching import match_outbreak
 from single_instance.bp.propagation import Convergence, Propagation
@@ -74,7 +75,9 @@ def prepare_from(
     """From any form of input, with notes on what was left out."""
     network = network_with_groups(contacts, groups, model.horizon)
     _, _, readings, notes = match_outbreak(network, observations, model)
-    return network, prepare(network, model, readings.rows(model), threads), notes
+    factors, on_groups = grouped_contacts(network, model)
+    bp = prepare(network, model, readings.rows(model), threads, factors)
+    return network, bp, notes + on_groups
 
 
 def assume(bp: Propagation, network: Network, model: Model, rows: Rows) -> None:

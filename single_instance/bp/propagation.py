@@ -65,9 +65,9 @@ class Convergence(NamedTuple):
         return f"; {self.handicap}" if self.handicap else ""
 
 
-def message_entries(model: Model, edges: float) -> float:
-    size = message_law(model, model.horizon).size()
-    return 2 * edges * size * vectors.width_for(model.horizon)
+def message_entries(model: Model, edges: float, seats: int = 0) -> float:
+    law = message_law(model, model.horizon)
+    return 2 * (edges * law.size() + seats * law.periods()) * vectors.width_for(model.horizon)
 
 
 def bytes_needed(model: Model, nodes: int, edges: float, degree: int = 0, seats: int = 0) -> float:
@@ -224,9 +224,12 @@ class Propagation:
         return change
 
     def parallel_sweep(self, messages: vectors.Vectors) -> vectors.Vectors:
-        """The messages that these give when all nodes update at once."""
-        self.messages, target = messages, np.empty_like(messages)
+        """The messages that these give when all nodes update at once, and then all groups."""
+        self.messages[:], target = messages, np.empty_like(messages)
         self._sweep_range(0, self.contacts.nodes, 0.0, target=target)
+        if self.seating:
+            self.seating.sweep(0.0)
+            target[self._on_links :] = self.messages[self._on_links :]
         return target
 
     def _sweep_range(

@@ -141,6 +141,19 @@ def test_a_law_can_gain_courses_while_it_is_learned():
     assert abs(found.learned["period"].value - 3) < 3 * found.learned["period"].error
 
 
+def test_a_perturbation_dies_out_on_a_tree_of_groups():
+    network, seen, fields = grouped_case("unequal", "SI", 0)
+    assert one.stability(network, seen, **fields)["stable"]
+    bp = propagation(network, seen, fields)
+    assert bp.converge(1e-14, 100).converged
+    fixed = bp.messages.copy()
+    moved = fixed.copy()
+    moved["lanes"] *= np.random.default_rng(1).uniform(0.5, 1, moved["lanes"].shape)
+    for _ in range(4):
+        moved = bp.parallel_sweep(moved)
+    np.testing.assert_allclose(moved["lanes"], fixed["lanes"], atol=1e-12)
+
+
 def test_threads_change_no_number():
     network, fields = households(12_000, 4), {"horizon": 6, "gamma": 0.03, "lam": 0.2}
     seen = one.simulate(network, seed=1, **fields).observe(1, dilution=0.5)
