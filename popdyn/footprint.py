@@ -11,6 +11,7 @@ from cavity.kernels.tables import work_bytes
 from cavity.model.experiment import Experiment, place_of
 from cavity.model.prior import arrival_law, time_law
 from cavity.resources import USABLE, address_limit
+from popdyn.grouped.footprint import grouped_bytes
 from popdyn.kernels.disorder import BATCH, ELEMENT, LAST_BIT, LINK
 from popdyn.pools import top_up
 from popdyn.tables import is_relayed, law_of, row_size
@@ -93,6 +94,8 @@ def bytes_needed(
     experiment: Experiment, size: int, threads: int, init: str = "prior", plain: bool = False
 ) -> int:
     """A little more than it uses. Rows are reserved for the worst case, but cost only if used."""
+    if experiment.has_groups:
+        return grouped_bytes(experiment, size)
     horizon, degree, types = (
         experiment.horizon,
         len(experiment.graph.probabilities),

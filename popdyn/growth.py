@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from cavity.errors import whole
+from cavity.errors import InputError, whole
 from cavity.estimates import Estimate
 from cavity.model.effects import structure_notes
 from cavity.model.experiment import Experiment
@@ -22,12 +22,23 @@ from cavity.status import Status
 from popdyn.convergence import Judge, least_burn_in
 from popdyn.footprint import bytes_needed
 from popdyn.perturbation import Perturbation
+from popdyn.pooled import PooledPopulation
 from popdyn.population import MIN_SIZE
 from popdyn.structured import pooled_population, size_of_a_type
 
 EPISODE, IGNORED = 60, 12  # sweeps that follow one collective kick, and its transient, at T ≤ 12
 HELD_WITHIN = 0.02  # the precision to which the fixed point is judged
 RATES = ("growth_rate", "collective_growth_rate", "incoherent_growth_rate", "collective_period")
+
+
+def require_measurable_stability(experiment: Experiment) -> None:
+    """A population with groups renews only part of its messages in a sweep, so it has no rate."""
+    require_fixed_parameters(experiment)
+    if experiment.has_groups:
+        raise InputError(
+            "with groups, the stability can be measured only on finite graphs: run `cavity "
+            "stability` with --nodes, or in Python use `single_instance.FiniteStability`"
+        )
 
 
 def _collective(log_scales: np.ndarray, means: np.ndarray) -> tuple[float, float, float | None]:
@@ -80,7 +91,7 @@ class StabilitySolver:
 
     def memory(self, experiment: Experiment) -> float:
         """The most bytes that a run can take. It refuses what these settings cannot solve."""
-        require_fixed_parameters(experiment)
+        require_measurable_stability(experiment)
         return 4 * bytes_needed(experiment, size_of_a_type(experiment, self.population), 1)
 
     def __call__(
@@ -89,6 +100,7 @@ class StabilitySolver:
         """Solve one experiment. With None, the seed is drawn, or the threads are all cores."""
         require_memory(self.memory(experiment), "this stability run", "use a smaller population")
         base = pooled_population(experiment, self.population, seed, "prior", threads)
+        assert isinstance(base, PooledPopulation)
         judge, series = Judge(experiment, HELD_WITHIN, pooled=True), []
         ignored = max(IGNORED, experiment.horizon)
         episode = EPISODE * ignored // IGNORED

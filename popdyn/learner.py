@@ -18,8 +18,8 @@ from cavity.statistics.estimators import Ratio, estimate_ratio
 from cavity.statistics.unknowns import Unknowns
 from cavity.status import Status
 from popdyn.convergence import Verdict
-from popdyn.population import Population
 from popdyn.probe import Probe, probe
+from popdyn.structured import AnyPopulation
 
 UNDAMPED_SWEEPS = 7
 FIRST_JUMP, JUMP_SPACING = 24, 1.5
@@ -36,7 +36,7 @@ class Conclusion(NamedTuple):
 
 
 class Learner:
-    def __init__(self, population: Population, method: str) -> None:
+    def __init__(self, population: AnyPopulation, method: str) -> None:
         self.population, self.method, experiment = population, method, population.experiment
         self.names, self.unknowns = experiment.learn, Unknowns(experiment)
         self.path: list[np.ndarray] = []  # the coins at each sweep, then those of the next one

@@ -7,8 +7,7 @@ import numpy as np
 from cavity.statistics import learning
 from cavity.statistics.unknowns import Unknowns
 from popdyn.convergence import least_burn_in
-from popdyn.pooled import PooledPopulation
-from popdyn.population import Population
+from popdyn.structured import AnyPopulation, Pooled
 
 SHIFT = 1e-4  # of a parameter's distance from 0 or 1
 SMALLEST = 500  # elements
@@ -19,7 +18,7 @@ class Probe(NamedTuple):
     response: np.ndarray  # [parameter, slot, t]: the derivatives of a measurement
 
 
-def probe(population: Population, values: np.ndarray, size: int, sweeps: int) -> Probe:
+def probe(population: AnyPopulation, values: np.ndarray, size: int, sweeps: int) -> Probe:
     """Run a copy of the population at `values`, beside one shadow for each parameter.
 
     They share their disorder, so their differences have next to no sampling noise.
@@ -27,7 +26,7 @@ def probe(population: Population, values: np.ndarray, size: int, sweeps: int) ->
     experiment, centre = population.experiment, population.copy()
     names, unknowns = experiment.learn, Unknowns(experiment)
     centre.assume(unknowns.with_coins(centre.assumed, values))
-    if isinstance(centre, PooledPopulation):
+    if isinstance(centre, Pooled):
         centre.resize(min(population.size, max(size, SMALLEST)))
     shifted = values + np.diag(SHIFT * np.minimum(values, 1 - values) + 1e-15 * (values > 0.5))
     members = [centre, *(centre.shadow() for _ in names)]

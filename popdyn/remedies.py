@@ -10,9 +10,8 @@ from cavity.resources import memory_share
 from cavity.status import Status
 from popdyn.convergence import FINAL, Verdict, first_window
 from popdyn.footprint import bytes_needed
-from popdyn.pooled import PooledPopulation
-from popdyn.population import Population
 from popdyn.sizes import MOST_GROWTH
+from popdyn.structured import AnyPopulation, Pooled
 
 PATIENCE = 250  # sweeps after which more of the same will not mend a fault
 # A population grows in place of sweeping longer than this many first windows. The bias falls as
@@ -27,7 +26,7 @@ def _lasting_fault(verdict: Verdict, tried: int) -> bool:
 
 
 def apply_remedy(
-    population: Population, verdict: Verdict, window: int, tried: int, full_size: int
+    population: AnyPopulation, verdict: Verdict, window: int, tried: int, full_size: int
 ) -> bool:
     """Hold a pooled population tighter, or grow it, if the verdict calls for that and it can.
 
@@ -35,7 +34,7 @@ def apply_remedy(
     full_size: the size that was asked for. A fitted population starts below it, and no fault that
         it shows is believed until it has grown that far.
     """
-    if verdict.status == Status.CONVERGED or not isinstance(population, PooledPopulation):
+    if verdict.status == Status.CONVERGED or not isinstance(population, Pooled):
         return False
     if verdict.status == Status.OSCILLATING and population.balance and population.balance.tighten():
         return True
@@ -56,14 +55,14 @@ def apply_remedy(
 
 
 def drop_harmful_balance(
-    population: Population, series: Sequence[np.ndarray], curve: np.ndarray
+    population: AnyPopulation, series: Sequence[np.ndarray], curve: np.ndarray
 ) -> bool:
     """Stop balancing if the beliefs have run far above the exact `curve`, and stay there.
 
     The fields' own noise acts as an observation of every node. Where the tests say next to nothing
     and hubs spread the epidemic fast, that noise is amplified, and the sweeps do better without it.
     """
-    if not (isinstance(population, PooledPopulation) and population.balance):
+    if not (isinstance(population, Pooled) and population.balance):
         return False
     if not population.experiment.bayes_optimal or len(series) < RUNAWAY_SWEEPS:
         return False

@@ -16,7 +16,6 @@ from cavity.model.experiment import Experiment, require_whole
 from cavity.progress import progress_bar
 from cavity.resources import derive_seed, require_memory
 from cavity.results import Result
-from cavity.stability import require_fixed_parameters
 from cavity.statistics.by_type import measurement_rows, of_type
 from cavity.statistics.estimators import estimate_all, estimate_by_type
 from cavity.statistics.learning import METHODS
@@ -26,14 +25,13 @@ from popdyn.anchor import Anchor
 from popdyn.bias import Bias
 from popdyn.convergence import Judge, Verdict, first_window, least_burn_in
 from popdyn.footprint import bytes_needed
-from popdyn.growth import StabilitySolver, with_stability
+from popdyn.growth import StabilitySolver, require_measurable_stability, with_stability
 from popdyn.learner import Learner
-from popdyn.pooled import PooledPopulation
 from popdyn.population import MIN_SIZE, STARTS, Population, require_one_type
 from popdyn.remedies import advice, apply_remedy, drop_harmful_balance, worth_sweeping
 from popdyn.sizes import AUTOMATIC, Automatic, fitted_population, nodes_per_element
 from popdyn.starts import compare_starts
-from popdyn.structured import pooled_population, size_of_a_type, type_divisor
+from popdyn.structured import Pooled, pooled_population, size_of_a_type, type_divisor
 
 
 @dataclass(frozen=True)
@@ -102,7 +100,7 @@ class Solver:
                 "balancing holds any other"
             )
         if self.stability:
-            require_fixed_parameters(experiment)
+            require_measurable_stability(experiment)
         if self.plain:
             require_one_type(experiment)
         # The series and its copy, and twice as much of the part that is being estimated from.
@@ -173,6 +171,7 @@ class Run:
         """Measure and sweep, so many times."""
         for _ in range(whole("sweeps", sweeps, 0)):
             if self.solver.anchor and self.solver.plain:
+                assert isinstance(self.population, Population)
                 self.series.append(Anchor(self.population).measure_and_sweep())
             else:
                 self.series.append(self.population.measure(then_sweep=True, nodes=self._nodes))
@@ -284,7 +283,7 @@ class Run:
     def save(self, path: str | Path, force: bool = False) -> None:
         """Write the population and its history; `load_run` continues exactly as this run would."""
         population = self.population
-        balance = population.balance if isinstance(population, PooledPopulation) else None
+        balance = population.balance if isinstance(population, Pooled) else None
         header = {
             "experiment": self.experiment.to_dict(),
             "solver": self.solver._settings(),
@@ -359,10 +358,10 @@ def _saved_solver(contents: storage.Contents) -> Solver:
 def _restored(contents: storage.Contents, solver: Solver, threads: int | None) -> Run:
     _, header, arrays = contents
     run = Run(Experiment(**header["experiment"]), solver, seed=header["seed"], threads=threads)
-    if isinstance(run.population, PooledPopulation) and header["hold"] is None:
+    if isinstance(run.population, Pooled) and header["hold"] is None:
         run.population.balance = None
     checkpoint.restore_population(run.population, arrays, header["sweeps"])
-    if isinstance(run.population, PooledPopulation) and run.population.balance:
+    if isinstance(run.population, Pooled) and run.population.balance:
         run.population.balance.hold = header["hold"]
     run.series, run._last_remedy = checkpoint.stored_series(arrays), header.get("last_remedy", 0)
     *run.learner.path, latest = arrays["path"].data

@@ -33,4 +33,6 @@ def fitted_population(experiment: Experiment, precision: float) -> int:
 
 
 def nodes_per_element(experiment: Experiment, plain: bool) -> int:
+    if experiment.has_groups:  # its sweep measures the very nodes that it updates
+        return 1
     return LEARNING_SAMPLES if experiment.learn else 1 if plain else SAMPLES

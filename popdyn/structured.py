@@ -9,12 +9,15 @@ from cavity.model.structured import coins
 from cavity.model.structured.parameters import StructuredParameters
 from cavity.statistics import by_type, learning
 from cavity.statistics.estimators import scored_states
+from popdyn.grouped.population import GroupedPopulation
 from popdyn.kernels.ranking import TRUTH, Records, score_records
 from popdyn.kernels.relay import apply_fields
 from popdyn.pooled import PooledPopulation
-from popdyn.population import MIN_SIZE
+from popdyn.population import MIN_SIZE, Population
 from popdyn.tables import is_relayed
 
+Pooled = PooledPopulation | GroupedPopulation
+AnyPopulation = Population | GroupedPopulation
 LARGEST_DIVISOR = 8  # of `population`. Smaller pools would be biased.
 
 
@@ -30,9 +33,11 @@ def size_of_a_type(experiment: Experiment, population: int) -> int:
 
 def pooled_population(
     experiment: Experiment, population: int, seed: int | None, init: str, threads: int | None
-) -> PooledPopulation:
+) -> Pooled:
     kind = StructuredPopulation if experiment.structure else PooledPopulation
     size = size_of_a_type(experiment, population)
+    if experiment.has_groups:
+        return GroupedPopulation(experiment, size, seed=seed, init=init, threads=threads)
     return kind(experiment, size, seed=seed, init=init, threads=threads)
 
 

@@ -1,12 +1,16 @@
 """The states and moves of a group of one size, and what they cost."""
 
+import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from cavity.errors import InputError
 from cavity.factors.kernels.paths import ENTRY, HIT, MOVE, Plan
+from cavity.model.experiment import Experiment
 from cavity.model.outlooks import Crowds, crowd_count, crowds_of, outlooks_by_time
+from cavity.model.prior import require_one_rate_in_groups
 
 MOST_MEMBERS = 14
 MOST_PRODUCTS, MOST_STATES, MOST_MOVES = 3 * 10**8, 3 * 10**6, 4 * 10**6  # of one group
@@ -26,6 +30,27 @@ def products_needed(infectivity: np.ndarray, size: int) -> float:
         if products > MOST_PRODUCTS or states > MOST_STATES or moves > MOST_MOVES:
             return math.inf
     return products
+
+
+def most_members(infectivity: np.ndarray) -> int:
+    """The size of the largest group that can be planned."""
+    return next(m for m in itertools.count() if math.isinf(products_needed(infectivity, m + 1)))
+
+
+def require_solvable_groups(experiment: Experiment) -> None:
+    """Refuse a structure whose groups cannot be exact factors."""
+    if not (experiment.structure and experiment.has_groups):
+        return
+    require_one_rate_in_groups(experiment)
+    for layer in (each for each in experiment.structure.layers if each.groups):
+        for parameters in (experiment.planted, experiment.first_assumed):
+            infectivity = parameters.disease.courses(experiment.horizon).infectivity
+            if math.isinf(products_needed(infectivity, size := max(layer.groups[-1][0], 2))):
+                raise InputError(
+                    f"the layer {layer.name!r} has groups of {size}, and with this disease and "
+                    f"horizon at most {most_members(infectivity)} members can be solved; use "
+                    "smaller groups, or a shorter horizon"
+                )
 
 
 class _Infections(NamedTuple):

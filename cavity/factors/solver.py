@@ -2,7 +2,8 @@
 
 A *seat* is one member's place in one group. What passes through it in either direction is two
 vectors over time for each course of the disease: I and N to the group, and H and U from it. Tables
-of them are [seat, course, part, t], and may be padded beyond T+1.
+of them are [seat, course, part, t], and may be padded beyond T+1. They may also be views of
+tables that are stored as [seat, part, course, t].
 """
 
 from collections.abc import Callable, Iterable
@@ -45,8 +46,10 @@ def _mail(
     damping: float = 0.0,
 ) -> Mail:
     rows, senders, receivers = (np.ascontiguousarray(each, np.int64) for each in block)
-    width, (cavities, old, new) = cavities.shape[-1], (x.reshape(-1) for x in (cavities, old, new))
-    return Mail(rates, rows, senders, receivers, width, cavities, old, new, float(damping))
+    width, (course, part) = cavities.shape[-1], (each // 8 for each in cavities.strides[1:3])
+    cavities, old, new = (each.ravel("K") for each in (cavities, old, new))
+    reading = rates, rows, senders, receivers, width, course, part, cavities
+    return Mail(*reading, old, new, float(damping))
 
 
 class GroupSolver:

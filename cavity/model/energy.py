@@ -6,21 +6,22 @@ step at which a node is infected then depends on more than the messages tell.
 """
 
 import functools
+from typing import Any
 
 import numpy as np
 
 from cavity.model.experiment import Experiment, place_of
-from cavity.model.prior import Arrivals, arrival_law, time_law
+from cavity.model.prior import Arrivals, arrival_law, prior_laws, times_of
 from cavity.model.weights import prior_energy, surprise
 
 SUMMED = 200  # terms of the series below; an integral stands for the rest
 
 
 def is_graded(experiment: Experiment) -> bool:
-    """Whether inference assumes several rates, or factors on λ other than 0 and 1."""
+    """Whether inference assumes groups, several rates, or factors on λ other than 0 and 1."""
     assumed = experiment.assumed
     learned = {name.partition(".")[0] for name in experiment.learn if "." in name}
-    if np.ptp(assumed.rates) or learned & {"lam", "susceptibility"}:
+    if experiment.has_groups or np.ptp(assumed.rates) or learned & {"lam", "susceptibility"}:
         return True
     return not assumed.disease.courses(experiment.horizon).all_or_nothing
 
@@ -32,6 +33,7 @@ def has_energy(experiment: Experiment) -> bool:
 def energy_notes(experiment: Experiment) -> list[str]:
     cause = "an infectivity or a strength between 0 and 1"
     cause = "contacts that transmit with different probabilities" if experiment.structure else cause
+    cause = "groups" if experiment.has_groups else cause
     note = (
         f"energy and entropy are not computed: with {cause}, they need the assumed parameters to "
         "be the planted ones"
@@ -45,7 +47,7 @@ def planted_energy(experiment: Experiment) -> float:
         return float(experiment.structure.shares @ list(map(planted_energy, experiment.types)))
     horizon, planted, testing = experiment.horizon, experiment.planted, experiment.testing
     arrivals, disease = arrival_law(experiment), planted.disease
-    times = time_law(planted.gamma, arrivals, experiment.graph.probabilities)
+    times = times_of(experiment, experiment.graph.probabilities)
     immune = disease.courses(horizon).immune[:, None]
     joint = disease.chances(horizon)[:, None] * np.where(immune, np.arange(horizon + 2) == 0, times)
     chances, outcomes = testing.patterns(planted)
@@ -73,7 +75,7 @@ def _escapes(experiment: Experiment) -> tuple[np.ndarray, np.ndarray]:
     for other in np.unique(channels.other):
         sender, chosen = whole.types[other], channels.other == other
         planted, rates = sender.planted, whole.planted.rates[channels.layer[chosen], number]
-        times = time_law(planted.gamma, arrival_law(sender), sender.graph.excess)
+        times = times_of(sender, sender.graph.excess)
         for rate, chance in zip(rates, channels.chance[chosen], strict=True):
             escapes = 1 - rate * planted.disease.courses(horizon).infectivity
             waiting = np.cumprod(np.c_[planted.disease.chances(horizon), escapes[:, :-1]], axis=1)
@@ -89,14 +91,28 @@ def _escapes(experiment: Experiment) -> tuple[np.ndarray, np.ndarray]:
 def _contagion_energy(experiment: Experiment, arrivals: Arrivals) -> float:
     """Σₛ E[−x ln x − (1−x) ln(1−x)], where x is the chance that a node at risk escapes step s.
 
-    x is a product over independent neighbours, so its moments follow from the degree law.
+    x is a product over independent neighbours and groups, so its moments follow from theirs.
     """
     (q, presence), (powers, weights) = _escapes(experiment), _series()
-    d = np.flatnonzero(experiment.graph.probabilities[1:]) + 1
-    chances, drops, energy = experiment.graph.probabilities[d], q - q ** powers[:, None], 0.0
-    for present, spared in zip(presence, arrivals.after[1:], strict=True):
-        if spared > 0:
-            energy += np.sum(chances * d * spared ** (d - 1)) * (present @ (q * surprise(q)))
-            kept = np.log1p(-np.minimum(drops @ present / spared, 1 - 1e-16))
-            energy -= weights @ np.expm1(np.outer(kept, d)) @ (chances * spared**d)
+    d = np.flatnonzero(experiment.graph.probabilities)
+    chances, groups = experiment.graph.probabilities[d], prior_laws(place_of(experiment).whole)
+    energy, drops = 0.0, q - q ** powers[:, None]
+
+    def moments(q: np.ndarray, drops: np.ndarray, present: np.ndarray, spared: float) -> Any:
+        """E[−q ln q] and ln E[qᵐ], in units of E[q]."""
+        lost = np.minimum(drops @ present / max(spared, 1e-300), 1 - 1e-16)
+        return present @ (q * surprise(q)) / max(spared, 1e-300), np.log1p(-lost)
+
+    for step, (present, spared) in enumerate(zip(presence, arrivals.after[1:], strict=True)):
+        own, kept = (np.multiply.outer(x, d) for x in moments(q, drops, present, spared))
+        escaped = chances * spared**d
+        for law, by_step in zip(groups.groups, groups.hits, strict=True):
+            e, often = 1 - by_step[step][0], by_step[step][1]
+            more = moments(e, e - e ** powers[:, None], often, law.after[step + 1])
+            own, kept, escaped = (
+                own + more[0],
+                kept + more[1][:, None],
+                escaped * law.after[step + 1],
+            )
+        energy += (own - weights @ np.expm1(kept)) @ escaped
     return energy

@@ -300,6 +300,12 @@ class Experiment:
         whole = place_of(self).whole
         return whole.planted.disease.has_latency or whole.assumed.disease.has_latency
 
+    @property
+    def has_groups(self) -> bool:
+        """Whether its structure has a layer of groups, such as households."""
+        structure = place_of(self).whole.structure
+        return bool(structure and structure.group_layers)
+
     @cached_property
     def testing(self) -> Testing:
         """When nodes are tested, and what a test can show. Each of `types` has its own."""

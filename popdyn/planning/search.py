@@ -18,6 +18,7 @@ from cavity.statistics.by_type import of_type
 from cavity.statistics.estimators import estimate_all
 from popdyn.convergence import least_burn_in
 from popdyn.planning.plans import Plans
+from popdyn.pooled import PooledPopulation
 from popdyn.structured import pooled_population
 
 MEASURED_SWEEPS = 30
@@ -73,7 +74,8 @@ class Loss:
         experiment, leads = self.plans.experiment_with(shares), not self._importances
         population = pooled_population(experiment, self.population, self.seed, "prior", threads)
         burn_in, series = least_burn_in(experiment.horizon, population.following), []
-        _ = population.generation  # builds the start, which no plan changes
+        if isinstance(population, PooledPopulation):
+            _ = population.generation  # builds the start, which no plan changes
         if leads:
             self._importances = [np.zeros(0)] * (burn_in + MEASURED_SWEEPS)
         for left in range(len(self._importances), 0, -1):

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from cavity.factors.plans import products_needed
+from cavity.factors.plans import most_members, products_needed
 from single_instance.bp.contacts import Contacts, Factors
 from single_instance.grouping import Claims, distinct_contacts, pair_keys
 from single_instance.model import Model
@@ -27,9 +27,7 @@ def _largest_factor(network: Network, model: Model) -> tuple[int, list[str]]:
             break
         spent += counts[size] * products_needed(infectivity, size)
         if math.isinf(spent):
-            limit = next(
-                m for m in range(2, size) if math.isinf(products_needed(infectivity, m + 1))
-            )
+            limit = max(most_members(infectivity), 2)
             reason = f"with this disease and horizon an exact group has at most {limit} members"
             break
         if asked is None and spent > MOST_PRODUCTS_IN_A_SWEEP:

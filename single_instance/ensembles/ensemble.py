@@ -10,6 +10,7 @@ import numpy as np
 
 from cavity.errors import InputError, one_of, whole
 from cavity.estimates import Estimate
+from cavity.factors.plans import require_solvable_groups
 from cavity.model.effects import structure_notes
 from cavity.model.energy import energy_notes
 from cavity.model.experiment import Experiment, require_whole
@@ -122,13 +123,16 @@ class FiniteSolver:
         """The bytes that plain sweeps need, and the number of entries in the messages."""
         require_whole(experiment)
         if experiment.structure:
+            require_solvable_groups(experiment)
             self._type_sizes(experiment)  # refuses too few nodes
         elif self.network is None:
             check_feasible(experiment.graph, self.nodes)
         build = shared_model if experiment.structure else model_of
         model = build(experiment.first_assumed, experiment.horizon)
         edges = self.nodes * experiment.graph.mean / 2
-        return OVERHEAD * bytes_needed(model, self.nodes, edges), message_entries(model, edges)
+        seats = self.nodes * len(experiment.structure.group_layers) if experiment.structure else 0
+        needed = bytes_needed(model, self.nodes, edges, seats=seats)
+        return OVERHEAD * needed, message_entries(model, edges, seats)
 
     def _type_sizes(self, experiment: Experiment) -> list[int]:
         if not (structure := experiment.structure):

@@ -18,6 +18,7 @@ from single_instance.bp.fitting import Fit, fit
 from single_instance.bp.inference import assume, prepare
 from single_instance.bp.likelihood import Readings, Rows, sensor_rows
 from single_instance.bp.steering import Steering
+from single_instance.grouping import distinct_contacts
 from single_instance.kernels.survey import score_nodes
 from single_instance.model import Model
 from single_instance.network import Network
@@ -78,9 +79,6 @@ class Instance:
         """[type, course, t]"""
         return prior_energy(self.assumed, self.experiment.horizon)[None]
 
-    def _edge_layers(self) -> np.ndarray:
-        return np.zeros(self.network.pairs, np.int64)
-
     def _observed(self) -> np.ndarray:
         """[node]: whether it was tested, or is a sensor."""
         return (self.result >= 0).reshape(-1, self.network.nodes).any(axis=0) | self.sensor
@@ -109,9 +107,13 @@ class Instance:
         energy = self._prior_energies()[self.of_node, course, at_risk_until].sum()
         conditions = outbreak.conditions(rows.time, rows.node)
         energy += surprise(rows.likelihood[np.arange(len(conditions)), conditions]).sum()
-        low, high, _ = self.network.edges
-        sender, receiver, infectivity = np.r_[low, high], np.r_[high, low], courses.infectivity
-        rates = self.assumed.rates[np.tile(self._edge_layers(), 2), self.of_node[receiver]]
+        pairs = distinct_contacts(self.network)
+        sender, receiver = np.r_[pairs.i, pairs.j], np.r_[pairs.j, pairs.i]
+        layer, infectivity = (
+            0 if pairs.layer is None else np.tile(pairs.layer, 2),
+            courses.infectivity,
+        )
+        rates = self.assumed.rates[layer, self.of_node[receiver]]
         for step in range(horizon):
             factor = infectivity[course, np.maximum(step - t, 0)] * (t <= step)
             escape = np.ones(len(t))

@@ -9,12 +9,13 @@ from cavity.model.structured.parameters import StructuredParameters
 from cavity.model.weights import prior_energy
 from cavity.statistics import by_type
 from cavity.statistics.unknowns import Unknowns
-from single_instance.bp.contacts import Contacts
+from single_instance.bp.contacts import Contacts, Factors
 from single_instance.bp.fitting import Fit, climb
 from single_instance.bp.likelihood import Rows, sensor_rows
 from single_instance.bp.propagation import Propagation
 from single_instance.bp.steering import Steering
 from single_instance.ensembles.instance import Instance, Scored
+from single_instance.grouping import loose_contacts
 from single_instance.model import Model
 from single_instance.network import Network
 from single_instance.synthetic.structured import StructuredOutbreak, shared_model
@@ -39,11 +40,16 @@ class StructuredInstance(Instance):
         self.outbreak, self.sensor = self.drawn.outbreak, self.drawn.sensor
         self.assumed, self.unknowns = experiment.first_assumed, Unknowns(experiment)
         # A row of rates is a layer, and the type that can be infected.
-        (low, high, edge), rates = network.edges, self.assumed.rates
-        self._layer = np.asarray(network.layer)[np.argsort(edge)]  # each pair is one contact
+        pairs = network.with_contacts(loose_contacts(network)) if network.groups else network
+        (low, high, edge), rates = pairs.edges, self.assumed.rates
+        order = np.argsort(edge)
+        low, high, self._layer = low[edge[order]], high[edge[order]], np.asarray(pairs.layer)[order]
         rows = self._layer[:, None] * rates.shape[1] + of_node[np.column_stack([high, low])]
+        groups = tuple(Factors(x.members, x.layer * rates.shape[1]) for x in network.groups)
         tries = np.ones((rates.size, experiment.horizon))
-        contacts = Contacts(network.nodes, low, high, rows, tries, np.empty_like(tries))
+        contacts = Contacts(
+            network.nodes, low, high, rows, tries, np.empty_like(tries), groups=groups
+        )
         self.bp = Propagation(contacts, self.model, lambda node: f"node {node}", threads)
         self.assume(self.unknowns.coins_of(self.assumed))
 
@@ -100,18 +106,22 @@ class StructuredInstance(Instance):
         return counts
 
     def _transmissions(self, successes: np.ndarray, failures: np.ndarray) -> np.ndarray:
-        """[layer, type, (successes, failures)], from the counts of each half of each edge."""
+        """[layer, type, (successes, failures)], from the counts of each half of each edge.
+
+        Those of the groups follow them, and count for the first type: all have the same rate.
+        """
         own, layer = self.of_node[self.bp.schedule.owners], np.tile(self._layer, 2)
         ends, in_si = (own, np.roll(own, len(self._layer))), self.bp.law.size() == 2
-        return coins.attempts(self.assumed.rates.shape, layer, ends, (successes, failures), in_si)
+        on_edges, shape = (successes[: len(own)], failures[: len(own)]), self.assumed.rates.shape
+        found = coins.attempts(shape, layer, ends, on_edges, in_si) * 1.0
+        of_groups = np.concatenate([layer[:0], *(each.layer for each in self.network.groups)])
+        np.add.at(found[:, 0], of_groups, np.c_[successes, failures][len(own) :])
+        return found
 
     def _prior_energies(self) -> np.ndarray:
         horizon, disease = self.experiment.horizon, self.assumed.disease
         own = (prior_energy(each, horizon) for each in self.assumed.types)
         return np.array([disease.widened(table, horizon, at) for at, table in enumerate(own)])
-
-    def _edge_layers(self) -> np.ndarray:
-        return self._layer
 
     def _observed(self) -> np.ndarray:
         observed = self.sensor.copy()

@@ -11,8 +11,9 @@ from cavity.model.courses import INFECTIOUS, SUSCEPTIBLE
 from cavity.model.experiment import Experiment
 from cavity.model.parameters import Parameters
 from cavity.model.structured.structure import Structure
+from single_instance.grouping import pair_keys
 from single_instance.model import Kinds, Model
-from single_instance.network import Network
+from single_instance.network import Cliques, Network
 from single_instance.observations import NEVER, ONSET, UNTESTED, Observations
 from single_instance.synthetic.generators import Seed, check_size, independent_pairs
 from single_instance.synthetic.infectors import with_infectors
@@ -26,6 +27,10 @@ def type_sizes(structure: Structure, nodes: int) -> np.ndarray:
     exact = structure.shares * nodes
     sizes = exact.astype(np.int64)
     sizes[np.argsort(sizes - exact, kind="stable")[: nodes - sizes.sum()]] += 1
+    for layer in (each for each in structure.layers if each.groups and each.groups[-1][0] > nodes):
+        raise InputError(
+            f"{nodes:,} `nodes` are too few for the groups of the layer {layer.name!r}"
+        )
     # Nobody can meet more people of a type than there are.
     needed = np.maximum(structure.contacts.max(axis=(0, 1)), 1)
     for index in np.flatnonzero(sizes < needed):
@@ -80,10 +85,39 @@ def _paired_ends(
     return np.hstack([*found, np.vstack([left[len(left) % 2 :].reshape(2, -1), layers])])
 
 
+def _groups(structure: Structure, nodes: int, rng: np.random.Generator) -> list[Cliques]:
+    """Those of two or more members, by size. The few people who fill no group stay alone."""
+    by_size: dict[int, list[np.ndarray]] = {}
+    for layer in structure.group_layers:
+        people = rng.permutation(nodes)
+        for size, share in structure.layers[layer].groups:
+            count = int(share * nodes / size + 1e-9)
+            members, people = people[: count * size].reshape(-1, size), people[count * size :]
+            by_size.setdefault(size, []).append(np.c_[np.full(count, layer), members])
+    tables = (np.vstack(by_size[size]) for size in sorted(by_size) if size > 1)
+    return [Cliques(table[:, 0], table[:, 1:]) for table in tables if len(table)]
+
+
+def _with_groups(network: Network, groups: list[Cliques]) -> Network:
+    """Their pairs take the place of any random contacts that they repeat."""
+    keys = [pair_keys(each.members, network.nodes) for each in groups]
+    layer = [np.repeat(each.layer, own.shape[1]) for each, own in zip(groups, keys, strict=True)]
+    listed = np.concatenate([each.ravel() for each in keys])
+    low, high, edge = network.edges
+    rest = network.with_contacts(~np.isin(low * network.nodes + high, listed)[edge])
+    return dataclasses.replace(
+        network,
+        i=np.r_[rest.i, listed // network.nodes],
+        j=np.r_[rest.j, listed % network.nodes],
+        layer=np.r_[rest.layer, *layer],
+        groups=tuple(each for each in groups if each.members.shape[1] > 2),
+    )
+
+
 def structured_network(
     structure: Structure, nodes: int, rng: np.random.Generator
 ) -> tuple[Network, np.ndarray]:
-    """A simple graph, in which each pair meets in one layer at most; and each node's type."""
+    """A graph, and each node's type. Only groups can make a pair meet in two layers."""
     sizes = type_sizes(structure, nodes)
     of_node = rng.permutation(np.repeat(np.arange(len(sizes)), sizes))
     members = [np.flatnonzero(of_node == index) for index in range(len(structure.types))]
@@ -100,17 +134,19 @@ def structured_network(
     names = tuple(each.name for each in structure.layers)
     notes = (note + "ones, and were dropped",) * (lost > 0.01)
     network = Network(range(nodes), i[kept], j[kept], notes=notes, layers=names, layer=layer[kept])
-    return network, of_node
+    groups = _groups(structure, nodes, rng)
+    return _with_groups(network, groups) if groups else network, of_node
 
 
 def by_degree(structure: Structure, network: Network) -> tuple[Network, np.ndarray]:
     """A given network in the structure's one layer, and the class of each node's degree."""
     degrees = network.degrees
     fits = np.array([np.isin(degrees, np.flatnonzero(x.probabilities)) for x in structure.graphs])
-    if len(structure.layers) > 1 or (fits.sum(axis=0) != 1).any() or not fits.any(axis=1).all():
+    one_layer = len(structure.layers) == 1 and not structure.group_layers
+    if not one_layer or (fits.sum(axis=0) != 1).any() or not fits.any(axis=1).all():
         raise InputError(
-            "on a given network, a structure must have one layer, and types that are the classes "
-            "of that network's degrees"
+            "on a given network, a structure must have one layer, no groups, and types that are "
+            "the classes of that network's degrees"
         )
     layer, name = np.zeros(len(network.i), np.int64), structure.layers[0].name
     return dataclasses.replace(network, layers=(name,), layer=layer), fits.argmax(axis=0)

@@ -25,13 +25,15 @@ Span = tuple[int, int]  # the group in the first lane, and the number of lanes i
 
 
 class Mail(NamedTuple):
-    """Of the groups of one size. Its three tables are [seat, course, part, t], flattened."""
+    """Of the groups of one size. Its three tables are flat, and hold one seat after another."""
 
     rates: np.ndarray  # [row, step], and 0 from step T on
     rows: np.ndarray  # [group]
     senders: np.ndarray  # [group, member]: its seat in `cavities`
     receivers: np.ndarray  # [group, member]: its seat in `old` and `new`
-    width: int  # of a part
+    width: int  # of one part of one course
+    course_stride: int  # within a seat
+    part_stride: int
     cavities: np.ndarray  # the parts are I and N
     old: np.ndarray  # the parts are H and U
     new: np.ndarray
@@ -65,19 +67,19 @@ def _read(
     plan: Plan, mail: Mail, scratch: Scratch, numbers: Numbers, groups: Span, member: int, step: int
 ) -> None:
     """Fill one member's weights. Given a step, they are multiplied by its factor on λ then."""
-    (times, courses), width = plan.outlook.shape, np.uint64(mail.width)
+    (times, courses), second = plan.outlook.shape, np.uint64(mail.part_stride)
     hits, entries = _weights_of(plan, member, HIT), _weights_of(plan, member, ENTRY)
     for index in range(hits, _weights_of(plan, member + 1, HIT)):
         store(scratch.weights, index, 0.0)
     for k in range(groups[1]):
         seat, lane = mail.senders[np.uint64(groups[0] + k), np.uint64(member)], np.uint64(k)
         for course in range(courses):
-            first = np.uint64(2 * (seat * courses + course)) * width
+            first = np.uint64(2 * seat * courses * mail.width + course * mail.course_stride)
             for t in range(times if step < 0 else step + 1):
                 factor = 1.0 if step < 0 else plan.infectivity[course, step - t]
                 at, read = plan.outlook[np.uint64(t), np.uint64(course)], first + np.uint64(t)
                 numbers.weights[np.uint64(entries + at), lane] += mail.cavities[read] * factor
-                numbers.weights[np.uint64(hits + at), lane] += mail.cavities[read + width] * factor
+                numbers.weights[np.uint64(hits + at), lane] += mail.cavities[read + second] * factor
     for t in range(times):
         explained = either = load(scratch.rates, 0) * 0.0
         whole = plan.first_weight[np.uint64(t + 1)] - 1
@@ -94,7 +96,7 @@ def _write(
     plan: Plan, mail: Mail, scratch: Scratch, numbers: Numbers, groups: Span, member: int
 ) -> float:
     """Send one member its message, whose largest entry is 1. Returns the largest change."""
-    (times, courses), width = plan.outlook.shape, np.uint64(mail.width)
+    (times, courses), second = plan.outlook.shape, np.uint64(mail.part_stride)
     hits, entries = _weights_of(plan, member, HIT), _weights_of(plan, member, ENTRY)
     top = load(scratch.rates, 0) * 0.0
     for part in (hits, entries):
@@ -110,11 +112,11 @@ def _write(
     for k in range(groups[1]):
         seat, lane = mail.receivers[np.uint64(groups[0] + k), np.uint64(member)], np.uint64(k)
         for course in range(courses):
-            first = np.uint64(2 * (seat * courses + course)) * width
+            first = np.uint64(2 * seat * courses * mail.width + course * mail.course_stride)
             for t in range(times):
                 at, place = plan.outlook[np.uint64(t), np.uint64(course)], first + np.uint64(t)
                 of_H = _deliver(mail, place, numbers.slopes[np.uint64(hits + at), lane])
-                of_U = _deliver(mail, place + width, numbers.slopes[np.uint64(entries + at), lane])
+                of_U = _deliver(mail, place + second, numbers.slopes[np.uint64(entries + at), lane])
                 changes = max(changes[0], of_H), max(changes[1], of_U)
     return max(changes[0], changes[1])
 

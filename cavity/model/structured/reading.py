@@ -24,7 +24,7 @@ from cavity.model.structured.structure import (
 )
 from cavity.text import read_toml
 
-MAX_TYPES, MAX_LAYERS, MAX_TESTS = 100, 20, 10
+MAX_TYPES, MAX_LAYERS, MAX_TESTS, MAX_MEMBERS = 100, 20, 10, 100
 EVERYONE = "all"  # the one type of a structure that lists none
 SHARES_WITHIN = 2e-3  # of 1, they are rescaled
 OPTIONS = (
@@ -32,7 +32,7 @@ OPTIONS = (
     *("dilution", "test_time", "rounds", "test", "false_rate", "sensitivity", "specificity"),
     *("symptomatic", "sensors"),
 )
-_LAYER_KEYS = ("lam", "contacts", "transposed", "symmetrise", "graph", "correlated")
+_LAYER_KEYS = ("lam", "contacts", "transposed", "symmetrise", "graph", "correlated", "groups")
 _RESERVED = "./=,"  # in the names of options, and in the paths of a stored file
 
 StructureLike = Structure | Mapping[str, Any] | str | Path
@@ -127,9 +127,12 @@ class _Reader:
         tables = _keys(given, ("types", "layers", "degrees", "tests"))
         self._read_types(tables.get("types", {EVERYONE: {}}))
         named, layers = _named(tables.get("layers"), "layers", MAX_LAYERS), []
+        pairs = sum(
+            not (isinstance(x, Mapping) and "groups" in map(matching, x)) for x in named.values()
+        )
         for name, table in named.items():
             with about(f"layer {name!r}"):
-                layers.append(self._layer(name, table, len(named) == 1, "degrees" in tables))
+                layers.append(self._layer(name, table, pairs == 1, "degrees" in tables))
         tests = _tests(tables["tests"]) if "tests" in tables else ()
         found = Structure(tuple(self.types), tuple(layers), tests, tuple(self.notes))
         for each, mean in zip(self.types, found.contacts.sum(axis=(0, 2)), strict=True):
@@ -158,16 +161,15 @@ class _Reader:
             self.types = [each._replace(share=each.share / total) for each in self.types]
 
     def _layer(self, name: str, given: Any, alone: bool, in_classes: bool) -> Layer:
-        if isinstance(given, Mapping) and "groups" in map(matching, given):
-            raise InputError(
-                "groups, such as households, are not supported in a structure yet; give the "
-                "layer `contacts`, which are drawn at random"
-            )
         table = _keys(given, _LAYER_KEYS)
-        if ("contacts" in table) == ("graph" in table):
-            raise InputError("it needs either contacts or a graph")
+        if sum(key in table for key in ("contacts", "graph", "groups")) != 1:
+            raise InputError("it needs either contacts or a graph, or else groups")
         lam = probability("lam", table["lam"]) if "lam" in table else None
         shares = np.array([each.share for each in self.types])
+        if "groups" in table:
+            for key in sorted(set(table) - {"lam", "groups"}):
+                raise InputError(f"{key} has no effect in a layer of groups")
+            return Layer(name, lam, np.zeros((len(shares),) * 2), _group_sizes(table["groups"]))
         contacts = table.get("contacts")
         if "graph" in table:
             contacts = self._mean_of_graph(table["graph"], alone)
@@ -209,10 +211,30 @@ class _Reader:
             return float(law.spec.removeprefix("er:"))
         if not alone or any(each.graph for each in self.types):
             raise InputError(
-                "a graph other than er:MEAN must be the only layer, and the only law of degrees"
+                "a graph other than er:MEAN must be the only layer but for groups, and the only "
+                "law of degrees"
             )
         self.types = [each._replace(graph=law) for each in self.types]
         return law.mean
+
+
+def _group_sizes(given: Any) -> tuple[tuple[int, float], ...]:
+    """From one size, or a table of the share of people in groups of each size."""
+    shares: dict[int, float] = {}
+    if not isinstance(given, Mapping | int | np.integer):
+        raise InputError(
+            "its groups must be a size, or the share of people in groups of each size, as in "
+            f"{{1 = 0.2, 2 = 0.3, 4 = 0.5}}; not {given!r}"
+        )
+    for key, share in given.items() if isinstance(given, Mapping) else [(given, 1)]:
+        key = int(key) if isinstance(key, str) and key.isdecimal() else key
+        if (size := whole("the size of a group", key, 1, MAX_MEMBERS)) in shares:
+            raise InputError(f"its groups list the size {size} twice")
+        shares[size] = probability(f"the share of people in groups of {size}", share)
+    if abs((total := sum(shares.values())) - 1) > SHARES_WITHIN:
+        raise InputError(f"the shares of people in its groups sum to {total:g}, not 1")
+    total = total if abs(total - 1) > 1e-12 else 1.0
+    return tuple((size, shares[size] / total) for size in sorted(shares) if shares[size])
 
 
 def _tests(given: Any) -> tuple[Test, ...]:

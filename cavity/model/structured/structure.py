@@ -3,6 +3,8 @@
 Someone of type a draws a number of contacts from their type's degree law. Each contact then lies
 in layer l and leads to type b with a probability in proportion to that layer's contacts[a, b].
 With Poisson degrees, the numbers of each kind are independent and Poisson too.
+
+In a layer of groups everyone is in one group, whose members are drawn independently of their types.
 """
 
 import dataclasses
@@ -33,7 +35,8 @@ class Type(NamedTuple):
 class Layer(NamedTuple):
     name: str
     lam: float | None
-    contacts: np.ndarray  # [type, type]
+    contacts: np.ndarray  # [type, type]; zeros in a layer of groups
+    groups: tuple[tuple[int, float], ...] = ()  # each size, with the share of people in such groups
 
 
 class Test(NamedTuple):
@@ -66,7 +69,8 @@ class Structure:
     """Types of people and layers of contacts. `cavity.read_structure` makes one.
 
     types: each has a name, a share, a susceptibility, and `options` of its own.
-    layers: each has a name, a lam, and the matrix `contacts`, as [type, type].
+    layers: each has a name, a lam, and the matrix `contacts`, as [type, type]; or else
+        `groups`, as pairs of a size and the share of people who are in groups of that size.
     tests: each has a name, a cost and an accuracy, if there are several kinds.
     notes: what was changed or assumed in reading it.
     spec: all of it as JSON text, which `read_structure` reads back.
@@ -91,8 +95,9 @@ class Structure:
             table |= {"susceptibility": each.susceptibility} if each.susceptibility != 1 else {}
             table |= {"graph": each.graph.spec} if each.graph else {}
         layers = {
-            name: {**({} if lam is None else {"lam": lam}), "contacts": contacts.tolist()}
-            for name, lam, contacts in self.layers
+            name: ({} if lam is None else {"lam": lam})
+            | ({"groups": dict(groups)} if groups else {"contacts": contacts.tolist()})
+            for name, lam, contacts, groups in self.layers
         }
         tests = {
             name: {"cost": cost, **accuracy, **({} if dilution is None else {"dilution": dilution})}
@@ -109,6 +114,11 @@ class Structure:
     def names(self) -> list[str]:
         """Those of the types."""
         return [each.name for each in self.types]
+
+    @property
+    def group_layers(self) -> list[int]:
+        """The positions of the layers that consist of groups."""
+        return [index for index, each in enumerate(self.layers) if each.groups]
 
     @cached_property
     def shares(self) -> np.ndarray:
@@ -175,6 +185,8 @@ class Structure:
         if parameter == "lam":
             layers[index] = layers[index]._replace(lam=probability(name, value))
         elif parameter == "degree":
+            if layers[index].groups:
+                raise InputError(f"cannot change {name}: that layer has groups, and no degree")
             if not (mean := self.shares @ layers[index].contacts.sum(axis=1)):
                 raise InputError(f"cannot change {name}: that layer has no contacts")
             scaled = layers[index].contacts * (positive(name, value) / mean)

@@ -1,0 +1,1 @@
+"""Compiled code for a population with groups."""

@@ -1,0 +1,88 @@
+"""All that is random in a sweep: its nodes and factors, and the slots that they read and write."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from popdyn.grouped.disorder import Disorder, Factors, Nodes
+from popdyn.grouped.slots import Slots
+
+PILOTS = 4  # sweeps' worth of draws, from which the slots are shared out
+
+
+class Wired(NamedTuple):
+    """Arrays over the links of some nodes, or over [factor, member]."""
+
+    heard: np.ndarray  # the slot that is read
+    told: np.ndarray  # the slot that is written, or −1
+
+
+class Round(NamedTuple):
+    nodes: list[tuple[Nodes, Wired]]  # for each type
+    factors: list[tuple[Factors, Wired]]  # for each kind and size
+    cavity_shares: np.ndarray  # [slot]: of its label, once the nodes have written theirs
+    message_shares: np.ndarray  # the same, once the factors have
+
+
+class Wiring:
+    """Each label has as many slots as a sweep of `size` nodes of each type brings samples of it.
+
+    counts: those of the cavities' and of the messages' slots, if they are known already.
+    """
+
+    def __init__(
+        self, disorder: Disorder, size: int, rng: np.random.Generator, counts: Sequence[np.ndarray]
+    ) -> None:
+        self._disorder, self.size, count = disorder, size, PILOTS * size
+        of_nodes = [disorder.nodes(index, count, rng).told for index in range(disorder.shape[1])]
+        of_factors = [each.told.ravel() for each in disorder.factors(count, rng)]
+        self.expected, messages = (
+            np.bincount(np.concatenate(each), minlength=np.prod(disorder.shape)) / PILOTS
+            for each in (of_nodes, of_factors)
+        )
+        by_pool = self.expected.reshape(*disorder.shape[:2], -1)
+        room = size * disorder.seats_for_each_node()
+        by_pool *= np.minimum(room / np.maximum(by_pool.sum(axis=-1), 1), 1)[..., None]
+        possible = disorder.course_chances() > 0
+        counts = counts or [np.maximum(np.rint(x), possible) for x in (self.expected, messages)]
+        never = disorder.never_infected()
+        self.cavities, self.messages = (Slots(each.astype(np.int64), never) for each in counts)
+
+    def draw(self, importance: np.ndarray, rng: np.random.Generator) -> Round:
+        """importance: [slot of a message], how much it believes in rare times."""
+        nodes, passed_on = [], np.ones(len(self.cavities.label))
+        for index in range(self._disorder.shape[1]):
+            drawn = self._disorder.nodes(index, self.size, rng)
+            owner = np.repeat(np.arange(len(drawn.degree)), drawn.degree)
+            heard, important, factor = self.messages.read(drawn.heard, owner, importance, rng)
+            # Each planted time keeps its exact weight.
+            factor /= (
+                np.bincount(drawn.time, factor)[drawn.time] / np.bincount(drawn.time)[drawn.time]
+            )
+            told = self.cavities.offer(drawn.told, factor[owner], rng)
+            # A cavity believes in rare times as far as the node's other messages do.
+            others = np.maximum(np.bincount(owner, important)[owner] - important, 0)
+            passed_on[told[told >= 0]] = others[told >= 0]
+            nodes.append((drawn._replace(weight=drawn.weight * factor), Wired(heard, told)))
+        return Round(
+            nodes, self._factors(passed_on, rng), self.cavities.shares(), self.messages.shares()
+        )
+
+    def _factors(
+        self, importance: np.ndarray, rng: np.random.Generator
+    ) -> list[tuple[Factors, Wired]]:
+        drawn = list(self._disorder.factors(self.size, rng))
+        members = np.concatenate([np.full(len(x.told), x.told.shape[1]) for x in drawn])
+        owner = np.repeat(np.arange(len(members)), members)
+        read, written = (np.concatenate([x[at].ravel() for x in drawn]) for at in (-2, -1))
+        heard, _, weights = self.cavities.read(read, owner, importance, rng)
+        weights *= np.concatenate([each.weight for each in drawn])
+        told = self.messages.offer(written, self.size * weights[owner], rng)
+        found, first, seat = [], 0, 0
+        for each in drawn:
+            own, seats = weights[first : first + len(each.told)], slice(seat, seat + each.told.size)
+            wired = Wired(*(x[seats].reshape(each.told.shape) for x in (heard, told)))
+            found.append((each._replace(weight=own * (each.weight.sum() / own.sum())), wired))
+            first, seat = first + len(own), seats.stop
+        return found
