@@ -1,9 +1,8 @@
-"""Default runs against tests/reference: every point of BBM's figure 4, and rare sources.
+"""Default runs against known answers: every point of BBM's figure 4, and rare sources.
 
 python benchmarks/published.py bbm4 | rare
 """
 
-import csv
 import json
 import sys
 from collections import defaultdict
@@ -13,15 +12,15 @@ import numpy as np
 
 import popdyn
 from cavity import Experiment
+from cavity_cli.published import published_rows
 
 REFERENCE = Path(__file__).parents[1] / "tests/reference"
 
 
 def bbm4():
     curves = defaultdict(dict)
-    text = (REFERENCE / "published_mmse.csv").read_text()
-    for row in csv.DictReader(text.splitlines()):
-        curves[row["graph"], float(row["dilution"])][float(row["lam"])] = float(row["mmse_t5"])
+    for row in published_rows("mmse"):
+        curves[row["graph"], row["dilution"]][row["lam"]] = row["mmse_t5"]
     for (graph, dilution), curve in curves.items():
         experiment = Experiment(graph=graph, gamma=0.15, lam=0.1, dilution=dilution)
         found = popdyn.scan(experiment, {"lam": list(curve)}, seed=1)

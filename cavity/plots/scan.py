@@ -17,6 +17,7 @@ from cavity.scans.grid import Scan
 from cavity.status import Status
 
 USUAL = ("mmse", "overlap", "auc", "growth_rate")
+COLOUR_STEPS = 100  # about how many shades of a colour scale the eye can tell apart
 FEW = 3  # an axis this short labels curves, when the other is longer
 
 
@@ -69,7 +70,9 @@ def _heat_map(axes: Any, part: Slice, found: Estimate, doubtful: np.ndarray, nam
     low, high = (shown.min(), shown.max()) if len(shown) else (0, 1)
     if high - low < 1e-12 * max(abs(high), 1e-100):
         low, high = max(low - 0.05, least), min(high + 0.05, most)
-    norm = scale_of(found, ~doubtful)
+    # A few tiny values along one edge should not cost the rest of the map its contrast.
+    crowded = len(shown) and np.quantile(shown, 1 / 3) < high / COLOUR_STEPS
+    norm = scale_of(found, ~doubtful) if crowded else "linear"
     mesh = heat_map(axes, part.axes, values, doubtful, norm=norm, vmin=low, vmax=high)
     axes.figure.colorbar(mesh, ax=axes, pad=0.02)
 

@@ -20,6 +20,7 @@ from cavity.stored.files import write_file
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 LINEAR_RANGE = 300  # the largest ratio of values that a linear scale can show
 PANEL = (3.7, 3.1)  # inches
+TITLE_INCHES = 0.8  # the height that a title and a legend add to the panels
 _TITLE_POINTS, _LEGEND_POINTS = 10, 8
 _LETTER_WIDTH = 0.56 / 72  # inches for each point of the font's size, on average
 _TIMELESS = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
@@ -63,7 +64,7 @@ def panels(
 ) -> Any:
     """A figure and its [row, column] axes. They fill `canvas`, a part of a figure, if given."""
     if canvas is None:
-        inches = max(size[0] * columns, 5.2), size[1] * rows + 0.8
+        inches = max(size[0] * columns, 5.2), size[1] * rows + TITLE_INCHES
         canvas = DisplayedFigure(figsize=inches, layout="constrained")
     canvas.suptitle(_wrapped(title, _inches(canvas) - 0.3), fontsize=_TITLE_POINTS)
     return canvas, canvas.subplots(rows, columns, squeeze=False, **layout)

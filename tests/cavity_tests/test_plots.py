@@ -21,11 +21,12 @@ LAMS = [0.0, 0.25, 0.5, 0.75, 1.0]
 
 @dataclass(frozen=True)
 class MadeUp:
-    """Every estimate is λ ± 0.2, and the point at one λ ends badly."""
+    """Every estimate is λ ± error, and the point at one λ ends badly."""
 
     bad: float = 0.5
     status: str = "oscillating"
     nodes: int = 10
+    error: float = 0.2
 
     def describe(self):
         return {"name": "made up", "nodes": self.nodes}
@@ -35,9 +36,9 @@ class MadeUp:
 
     def __call__(self, experiment, seed, threads):
         status = self.status if experiment.lam == self.bad else "converged"
-        over_time = Estimate.of(np.full(3, experiment.lam), np.full(3, 0.2), ("time",))
+        over_time = Estimate.of(np.full(3, experiment.lam), np.full(3, self.error), ("time",))
         estimates = dict.fromkeys(("auc", "mmse", "posterior_variance"), over_time)
-        estimates["growth_rate"] = Estimate(experiment.lam, 0.2)
+        estimates["growth_rate"] = Estimate(experiment.lam, self.error)
         estimates = {} if status == "impossible" else estimates
         return Result(experiment, self.describe(), seed, status, 0, estimates)
 
@@ -99,6 +100,14 @@ def test_a_heat_map_crosses_its_bad_cells_and_ends_where_its_parameters_do():
     axes = figure.axes[0]
     np.testing.assert_allclose(crossed(axes), np.c_[np.linspace(0, 1, 4), [0.5] * 4])
     assert axes.get_xlim() == axes.get_ylim() == (0, 1)
+
+
+@pytest.mark.parametrize(
+    ("lams", "scale"), [([1e-5, *LAMS[1:]], "linear"), ("1e-8:1:5:log", "log")]
+)
+def test_colours_are_logarithmic_only_if_many_values_are_tiny(lams, scale):
+    scan = scanned(MadeUp(bad=-1, error=0.0), dilution="0:1:4", lam=lams)
+    assert cavity.plot(scan, ["auc"], [0]).axes[1].get_yscale() == scale
 
 
 def test_a_few_points_over_time_cross_the_whole_of_a_bad_one():

@@ -1,15 +1,19 @@
 """TOML files, regenerating commands, the papers' figures and the examples in --help."""
 
 import re
+from itertools import chain
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import cavity
 import popdyn
 from cavity_cli.grids import experiment_and_axes
 from cavity_cli.main import cavity as group
-from cavity_cli.reproduce import command_line, declarations
+from cavity_cli.published import CREDIT, published_rows
+from cavity_cli.reproduce import command_line, declarations, reproduce
+from tests.oracles.figures import assert_fit_to_print, legend_texts
 
 CONFIG = """
 # γ is varied
@@ -93,10 +97,32 @@ def test_every_figure_is_declared_validly(full):
             assert all(h == int(h) for h in vary.get("horizon", [experiment.horizon]))
 
 
+def test_every_overlay_finds_its_published_points():
+    plots = [part["plot"] for parts in declarations().values() for part in parts.values()]
+    tables = [plot["published"] for plot in plots if "published" in plot]
+    assert tables
+    for table in tables:
+        first, *others = published_rows(table["table"], **table.get("where", {}))
+        assert {table["x"], *chain(*table["panels"])} <= first.keys()
+        assert len({row[table["x"]] for row in (first, *others)}) == 1 + len(others)
+
+
+def test_parts_share_one_sheet_with_the_published_points_on_our_curves(shell, monkeypatch):
+    saved = []
+    monkeypatch.setattr("cavity.plots.style.save_figure", lambda figure, *_: saved.append(figure))
+    *parts, whole = reproduce("bbm13", ".", False, "--threads", "1")
+    assert (len(parts), whole.name) == (2, "bbm13.quick.png")
+    assert_fit_to_print(sheet := saved[-1])
+    assert legend_texts(sheet).count(CREDIT) == 1
+    known, neglected, *published = (line.get_ydata() for line in sheet.axes[1].lines)
+    np.testing.assert_allclose([known, neglected], published, atol=0.01)
+
+
 @pytest.mark.slow
 def test_a_figure_is_drawn(shell):
     shell("reproduce bbm5")
     assert len(list(Path("figures").glob("bbm5-*.png"))) == 2
+    assert Path("figures/bbm5.quick.png").is_file()
     assert cavity.load("figures/by_dilution-quick.h5")["free_energy"].value[-1].max() < 1e-12
 
 

@@ -1,6 +1,5 @@
 """Agreement with answers from outside this project (tests/reference/README.md)."""
 
-import csv
 import json
 from pathlib import Path
 
@@ -9,14 +8,11 @@ import pytest
 
 import popdyn
 from cavity import Experiment
+from cavity_cli.published import published_rows
 from tests.oracles.agreement import assert_close
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 ENSEMBLES = json.loads((REFERENCE / "ensembles.json").read_text())
-
-
-def rows_of(name):
-    return list(csv.DictReader((REFERENCE / name).read_text().splitlines()))
 
 
 @pytest.mark.parametrize("name", ENSEMBLES)
@@ -44,7 +40,7 @@ def test_rare_sources_with_default_settings(index):
     assert largest.error < 0.05 * largest.value
 
 
-@pytest.mark.parametrize("row", rows_of("published_mmse.csv")[7::20], ids=str)
+@pytest.mark.parametrize("row", published_rows("mmse")[7::20], ids=str)
 def test_published_mmse(row):
     experiment = Experiment(
         graph=row["graph"], gamma=0.15, lam=float(row["lam"]), dilution=float(row["dilution"])
@@ -69,7 +65,7 @@ def test_published_bias(column, changes):
     experiment = Experiment(gamma=0.03, lam=0.25, dilution=0.96, symptomatic=0.5, **changes)
     result, rows = (
         popdyn.solve(experiment, seed=1, population=3000),
-        rows_of("published_bias.csv"),
+        published_rows("bias"),
     )
     for key in ("infected_inferred", "auc"):
         assert_close(result[key], [float(row[f"{key}_{column}"]) for row in rows], 0.01, 0)
