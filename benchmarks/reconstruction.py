@@ -2,6 +2,7 @@
 
 python benchmarks/reconstruction.py random [INSTANCES]
 python benchmarks/reconstruction.py real [PATH_OF_THE_RETWEET_NETWORK]
+python benchmarks/reconstruction.py uneven [INSTANCES]
 python benchmarks/reconstruction.py strengths [INSTANCES]
 """
 
@@ -14,6 +15,9 @@ import numpy as np
 import single_instance as one
 from single_instance.reconstruction.result import roc_area
 
+MU, HORIZON = 0.4, 5
+BINS = np.array([0, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 1])
+
 
 def correlations(outbreaks):
     """Between nodes, of having been infected by the horizon."""
@@ -23,70 +27,116 @@ def correlations(outbreaks):
     return centred.T @ centred / np.outer(scale, scale)
 
 
-def trial(network, cascades, seed, lam):
-    outbreaks, seen = one.simulate_cascades(
-        network, cascades, horizon=5, lam=lam, mu=0.4, seed=seed
+def with_strengths(network, lam, seed):
+    """A λ of None is uniform on [0, 1]."""
+    pairs = network.aggregated()
+    lam = np.random.default_rng(seed).random(pairs.pairs) if lam is None else [lam] * pairs.pairs
+    return one.Network(pairs.labels, pairs.i, pairs.j, lam=lam)
+
+
+def covered(value, error, true):
+    return np.ma.compressed(np.abs(value - true) <= 2 * error)
+
+
+def trial(network, cascades, seed, known=False):
+    """Scores by name. Those of single pairs and nodes are arrays."""
+    outbreaks, seen = one.simulate_cascades(network, cascades, horizon=HORIZON, mu=MU, seed=seed)
+    given = {"network": network} if known else {}
+    start = time.process_time()
+    found = one.reconstruct(seen, horizon=HORIZON, truth=network, seed=seed + 100, **given)
+    seconds = time.process_time() - start
+    order = network.find(found.candidates.labels)
+    ends, matrix = (
+        tuple(order[end] for end in found.candidates.edges[:2]),
+        np.zeros((len(order),) * 2),
     )
-    start = time.perf_counter()
-    found = one.reconstruct(seen, horizon=5, truth=network)
-    seconds = time.perf_counter() - start
-    baseline = roc_area(correlations(outbreaks)[found.candidates.edges[:2]], found.is_true)
-    first = np.mean([found.sources[c][0] == each.sources[0] for c, each in enumerate(outbreaks)])
-    return found.roc_area, baseline, first, seconds, found.status == "converged"
+    matrix[network.i, network.j] = matrix[network.j, network.i] = network.lam
+    lam, similar, true = matrix[ends], correlations(outbreaks)[ends], found.is_true
+    strength = found.strength[true]
+    # The baseline is given the straight line that best maps correlations to the true values.
+    line = np.polyval(np.polyfit(similar[true], lam[true], 1), similar[true])
+    scores = {
+        "squared error": np.mean((strength.value - lam[true]) ** 2),
+        "of correlation": np.mean((line - lam[true]) ** 2),
+        "squared error bar": np.mean(strength.error**2),
+        "source first": np.mean(
+            [found.sources[c][0] == o.sources[0] for c, o in enumerate(outbreaks)]
+        ),
+        "seconds": seconds,
+        "converged": found.converged,
+        "λ covered": covered(strength.value, strength.error, lam[true]),
+        "μ covered": covered(found.mu, found.mu_error, MU),
+    }
+    if known:
+        return scores
+    baseline = roc_area(similar, true)
+    areas = {"ROC area": found.roc_area, "correlation": baseline, "lead": found.roc_area - baseline}
+    return areas | scores | {"pairs": np.c_[found.probability.filled(0), true]}
 
 
 def report(title, trials):
-    mean, error = np.mean(trials, axis=0), np.std(trials, axis=0, ddof=1) / np.sqrt(len(trials))
-    print(
-        f"{title}: ROC area {mean[0]:.4f} ± {error[0]:.4f}, correlation {mean[1]:.4f} ± "
-        f"{error[1]:.4f}, source first {mean[2]:.0%}, {mean[3]:.1f} s, {mean[4]:.0%} converged"
-    )
+    parts = []
+    for name in trials[0]:
+        values = [np.mean(each[name]) for each in trials]
+        if name != "pairs":
+            error = np.std(values, ddof=1) / np.sqrt(len(values))
+            parts.append(f"{name} {np.mean(values):.4f} ± {error:.4f}")
+    print(f"{title}: {', '.join(parts)}", flush=True)
+    return trials
+
+
+def calibration(title, trials):
+    probability, true = np.concatenate([each["pairs"] for each in trials]).T
+    band = np.digitize(probability, BINS[1:-1])
+    print(f"{title}: probability, pairs, their mean probability, the share that are edges")
+    for k in np.unique(band):
+        these = band == k
+        shares = f"{probability[these].mean():.3f} {true[these].mean():.3f}"
+        print(f"  {BINS[k]:g} to {BINS[k + 1]:g}: {these.sum()} {shares}")
+    for name in ("λ covered", "μ covered"):
+        print(f"  {name}: {np.concatenate([each[name] for each in trials]).mean():.3f}", flush=True)
+
+
+def on_random_graphs(graph, nodes, lam, cascades, instances, known=False):
+    graphs = [one.random_graph(graph, nodes, seed) for seed in range(instances)]
+    trials = [trial(with_strengths(g, lam, s), cascades, s, known) for s, g in enumerate(graphs)]
+    return report(f"{graph}, {nodes} nodes, M={cascades}", trials)
 
 
 def random(instances=2):
-    for graph in ("rr:4", "er:4", "ba:2"):
-        for cascades in (25, 50, 100, 150, 200):
-            seeds = range(int(instances))
-            report(
-                f"{graph}, M={cascades}",
-                [trial(one.random_graph(graph, 50, s), cascades, s, 0.6) for s in seeds],
-            )
+    """Twice the instances where they are cheap and scatter most."""
+    for counts, repeats in (((25, 50), 2 * int(instances)), ((100, 150, 200), int(instances))):
+        trials = []
+        for graph in ("rr:4", "er:4", "ba:2"):
+            for cascades in counts:
+                trials += on_random_graphs(graph, 50, 0.6, cascades, repeats)
+        calibration(f"M in {counts}", trials)
 
 
 def real(retweets=None):
     cases = [("karate club", one.as_network(networkx.karate_club_graph()), 0.3)]
     cases += [("retweets", one.read_network(retweets), 0.5)] if retweets else []
+    trials = []
     for name, network, lam in cases:
         for cascades in (50, 150):
-            report(
-                f"{name}, M={cascades}", [trial(network, cascades, seed, lam) for seed in range(3)]
-            )
+            each = [trial(with_strengths(network, lam, seed), cascades, seed) for seed in range(3)]
+            trials += report(f"{name}, M={cascades}", each)
+    calibration("real networks", trials)
+
+
+def uneven(instances=4):
+    """Hidden networks with λ uniform on [0, 1], so that some edges are too weak to be seen."""
+    trials = [on_random_graphs("er:4", 30, None, count, int(instances)) for count in (50, 150, 300)]
+    calibration("uneven strengths", [each for group in trials for each in group])
 
 
 def strengths(instances=3):
-    def errors(cascades, seed):
-        pairs = one.random_graph("rr:4", 20, seed).aggregated()
-        lam = np.random.default_rng(seed).random(pairs.pairs)
-        network = one.Network(pairs.labels, pairs.i, pairs.j, lam=lam)
-        outbreaks, seen = one.simulate_cascades(network, cascades, horizon=5, mu=0.4, seed=seed)
-        found = one.reconstruct(seen, horizon=5, network=pairs, seed=seed + 100)
-        # The baseline is given the straight line that best maps correlations to the true values.
-        x = correlations(outbreaks)[pairs.i, pairs.j]
-        return np.mean((found.lam - lam) ** 2), np.mean(
-            (np.polyval(np.polyfit(x, lam, 1), x) - lam) ** 2
-        )
-
     for cascades in (30, 100, 300, 1000, 3000):
-        found = [errors(cascades, seed) for seed in range(int(instances))]
-        mean, error = np.mean(found, axis=0), np.std(found, axis=0, ddof=1) / np.sqrt(len(found))
-        print(
-            f"M={cascades}: squared error {mean[0]:.4f} ± {error[0]:.4f}, "
-            f"correlation {mean[1]:.4f} ± {error[1]:.4f}"
-        )
+        on_random_graphs("rr:4", 20, None, cascades, int(instances), known=True)
 
 
 if __name__ == "__main__":
-    cases = {each.__name__: each for each in (random, real, strengths)}
+    cases = {each.__name__: each for each in (random, real, uneven, strengths)}
     if len(sys.argv) < 2 or sys.argv[1] not in cases:
         sys.exit(__doc__)
     cases[sys.argv[1]](*sys.argv[2:])

@@ -20,10 +20,7 @@ SETTINGS = {
     "delta": (int, "Fix the infectious period instead."),
     "gamma": (float, "Prior probability of being a source.  [default: for one source]"),
     **OBSERVING,
-    "tolerance": (
-        float,
-        "Stop when steps are below this fraction of their errors.  [default: 0.02]",
-    ),
+    "tolerance": (float, "Stop when no sweep changes a probability by more.  [default: 0.02]"),
     "max_sweeps": (int, "Give up after this many sweeps.  [default: 400]"),
 }
 
@@ -39,9 +36,9 @@ SETTINGS = {
 @click.option(
     "--debias/--no-debias",
     default=None,
-    help="With --network: correct BP's bias by simulation.  [default: on]",
+    help="Allow for the bias of belief propagation on loops, by simulation.  [default: on]",
 )
-@click.option("--seed", type=int, help="Of those simulations.  [default: 0]")
+@click.option("--seed", type=int, help="Of the search and the simulations.  [default: 0]")
 @shared.from_table(SETTINGS)
 @shared.from_table(
     {
@@ -56,7 +53,8 @@ SETTINGS = {
 def reconstruct(observations: Path, **options: Any) -> None:
     """Learn a hidden network from snapshots of many cascades.
 
-    OBSERVATIONS is a table node,time,state,cascade.
+    OBSERVATIONS is a table node,time,state,cascade. Each pair of nodes gets a probability of being
+    an edge, and the strength that it would then have, with an error.
 
     \b
     Example:
@@ -68,8 +66,6 @@ def reconstruct(observations: Path, **options: Any) -> None:
     settle_outputs(options, ".csv", *STORED)
     if options["mu_out"]:
         check_writable(options["mu_out"])
-    if not options["network"]:
-        shared.refuse(options, ("debias", "seed"), "without --network")
     reading = {"step": None, "start": None, "directed": None, **options}
     paths = shared.given(options, ("candidates", "network", "truth"))
     networks: dict[str, Any] = {name: load_network(path, reading) for name, path in paths.items()}

@@ -21,6 +21,7 @@ from single_instance.sources.results import Ranking, Surface
 from single_instance.synthetic.outbreak import Outbreak
 
 NAMED_NODES, TOP, DRAWN_NODES = 30, 12, 300
+DRAWN_PROBABILITY = 0.25
 
 
 def _name_rows(axes: Any, labels: Sequence[Hashable]) -> None:
@@ -178,17 +179,20 @@ def draw_reconstruction(found: Reconstruction) -> Any:
             "label": "the true network",
         }
         graph.add_collection(LineCollection(positions[np.c_[backbone.i, backbone.j]], **dotted))
+    hidden = found.has_doubtful_edges
+    shown = found.probability.filled(0) if hidden else lam
     for name, chosen, colour in groups:
-        drawn = chosen & (lam > 0)
+        drawn = chosen & (shown > (DRAWN_PROBABILITY if hidden else 0))
         graph.add_collection(
             LineCollection(positions[pairs[drawn]], colors=colour, linewidths=3 * lam[drawn])
         )
         spread.hist(
-            lam[chosen], np.linspace(0, 1, 26), color=colour, alpha=0.7, label=name, log=True
+            shown[chosen], np.linspace(0, 1, 26), color=colour, alpha=0.7, label=name, log=True
         )
     graph.scatter(*positions.T, s=14, color=COLOURS[0], zorder=3)
     graph.set_axis_off()
-    graph.set_title("the inferred network, with wider edges for larger λ")
-    spread.set(xlabel="inferred transmission probability λ", ylabel="pairs", xlim=(0, 1))
-    spread.set_title("the strengths of all candidate pairs")
+    edges = f"pairs of probability above {DRAWN_PROBABILITY:.0%}" if hidden else "the network"
+    graph.set_title(f"{edges}, wider for larger λ")
+    quantity = "probability of being an edge" if hidden else "inferred transmission probability λ"
+    spread.set(xlabel=quantity, ylabel="pairs", xlim=(0, 1), title="all candidate pairs")
     return figure

@@ -46,7 +46,6 @@ class Contacts:
     rows: np.ndarray  # [edge, (low→high, high→low)]: its row of the tables; edges may share one
     tries: np.ndarray  # [row, step]: how many contacts there are, or their exposure
     own_rates: np.ndarray | None = None  # [row, step], of the contacts that carry their own λ
-    part: int = 0  # if positive, no edge leaves a run of this many nodes
     layered: Layered | None = None
     groups: tuple[Factors, ...] = ()  # their pairs are not among the edges
 
@@ -85,7 +84,7 @@ class Contacts:
         tries = table(np.bincount(cell, exposure, count * shape[1]))
         if own_rates is not None and layered is None:
             tries = (own_rates > 0) * 1.0
-        return cls(network.nodes, low[active], high[active], rows, tries, own_rates, 0, layered)
+        return cls(network.nodes, low[active], high[active], rows, tries, own_rates, layered)
 
     @classmethod
     def _sharing_rows(cls, network: Network, horizon: int) -> "Contacts":

@@ -2,7 +2,6 @@
 
 Nodes of one colour share no edge, so threads can update them in place and still get the result
 of a sequential sweep. Within a colour they are sorted by degree, which keeps loops predictable.
-A graph in separate parts needs no colours: a thread takes a whole part.
 """
 
 import numpy as np
@@ -38,13 +37,10 @@ class Schedule:
         self.owners = np.concatenate([contacts.low, contacts.high]).astype(np.int32)
         degrees = np.bincount(self.owners, minlength=contacts.nodes)
         self.largest_degree = int(degrees.max())
-        if contacts.part:
-            colours, self.order = np.zeros(contacts.nodes, int), np.arange(contacts.nodes)
-        else:
-            colours, seen = np.full(contacts.nodes, -1), np.full(self.largest_degree + 2, -1)
-            neighbours = np.roll(self.owners, edges)[_grouped(self.owners)]
-            colour_greedily(offsets(degrees), neighbours, colours, seen)
-            self.order = _grouped(colours * 64 + np.minimum(degrees, 63))
+        colours, seen = np.full(contacts.nodes, -1), np.full(self.largest_degree + 2, -1)
+        neighbours = np.roll(self.owners, edges)[_grouped(self.owners)]
+        colour_greedily(offsets(degrees), neighbours, colours, seen)
+        self.order = _grouped(colours * 64 + np.minimum(degrees, 63))
         self.place = np.empty_like(self.order)
         self.place[self.order] = np.arange(contacts.nodes)
         self.colour_starts = offsets(np.bincount(colours)).tolist()
@@ -55,6 +51,4 @@ class Schedule:
         reverse = np.roll(self.link_of_half, edges)[self.half]
         outward = contacts.rows.T.ravel().astype(np.int32)[self.half]
         start = offsets(degrees[self.order])
-        self.links = Links(
-            start, reverse, outward, outward[reverse], not outward.any(), contacts.part or CHUNK
-        )
+        self.links = Links(start, reverse, outward, outward[reverse], not outward.any(), CHUNK)

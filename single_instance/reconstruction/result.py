@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from cavity.errors import InputError
-from cavity.estimates import masked, plain
+from cavity.estimates import Estimate, masked, plain
 from cavity.status import Status, as_status
 from cavity.stored.storage import Array, Contents
 from cavity.tables import Table
@@ -22,6 +22,9 @@ from single_instance.report import (
     stored_labels,
     stored_network,
 )
+
+COLUMNS = ("edge_probability", "lam_if_edge", "lam_error")
+_UNKNOWN: Any = None
 
 
 def roc_area(
@@ -43,7 +46,11 @@ class Reconstruction(NetworkReport):
     """A network that was learned from cascades, as `reconstruct` returns it.
 
     candidates: the network of the pairs that were considered.
-    lam, mu: [pair of `candidates.edges`] and [node], masked where no cascade says anything.
+    probability: [pair of `candidates.edges`], that it is an edge.
+    strength: [pair], its λ if it is an edge, with an error.
+    lam: [pair], the product of the two, or 0 if the probability is below 1%.
+    mu, mu_error: [node]. All of these are masked where no cascade says anything.
+    status, sweeps, notes: how it ended, after how many sweeps, and what else there is to know.
     cascades, source_probabilities: their labels, and [cascade, node].
     truth: the true network, if it was given.
 
@@ -64,12 +71,36 @@ class Reconstruction(NetworkReport):
     sweeps: int
     notes: tuple[str, ...] = ()
     truth: Network | None = None
+    # Files from before there were probabilities and errors have none. They are then all masked.
+    probability: np.ma.MaskedArray = _UNKNOWN
+    strength: Estimate = _UNKNOWN
+    mu_error: np.ma.MaskedArray = _UNKNOWN
+
+    def __post_init__(self) -> None:
+        unknown = masked(self.lam, False)
+        defaults = {
+            "probability": unknown,
+            "strength": Estimate(masked(self.lam), unknown, ("pair",)),
+            "mu_error": masked(self.mu, False),
+        }
+        for name, default in defaults.items():
+            if getattr(self, name) is _UNKNOWN:
+                object.__setattr__(self, name, default)
+
+    @property
+    def has_doubtful_edges(self) -> bool:
+        """False for a known network, and for a file without probabilities."""
+        return bool(np.any(self.probability.filled(1) < 1))
+
+    @cached_property
+    def _kept(self) -> np.ndarray:
+        lam = self.lam.filled(0)
+        return np.argsort(-lam, kind="stable")[: np.count_nonzero(lam)]
 
     @cached_property
     def network(self) -> Network:
-        """The edges that did not vanish, strongest first, as `infer` takes them."""
-        lam, (low, high, _) = self.lam.filled(0), self.candidates.edges
-        kept = np.argsort(-lam, kind="stable")[: np.count_nonzero(lam)]
+        """The pairs whose `lam` is not 0, the largest first, as `infer` takes them."""
+        lam, (low, high, _), kept = self.lam.filled(0), self.candidates.edges, self._kept
         return Network(self.candidates.labels, low[kept], high[kept], lam=lam[kept])
 
     @property
@@ -105,27 +136,43 @@ class Reconstruction(NetworkReport):
 
     @property
     def roc_area(self) -> float | None:
-        """Over all pairs of nodes; those that were no candidates score 0."""
+        """Of `probability`, over all pairs of nodes; those that were no candidates score 0."""
         if self.truth is None:
             return None
         nodes, missed = self.candidates.nodes, len(self.true_pairs()[0]) - int(self.is_true.sum())
         others = nodes * (nodes - 1) // 2 - self.candidates.pairs - missed
-        return roc_area(self.lam.filled(0), self.is_true, missed, others)
+        # Pairs that are equally sure, as those of a known network are, are ranked by λ.
+        scores = self.probability.filled(0) + 1e-9 * self.lam.filled(0)
+        return roc_area(scores, self.is_true, missed, others)
 
     def to_dict(self) -> dict[str, Any]:
+        keys, labels = ("i", "j", "lam", *COLUMNS), list(map(str, self.candidates.labels))
         return {
             "status": self.status,
             "sweeps": self.sweeps,
-            "edges": [{"i": i, "j": j, "lam": lam} for i, j, lam in self.flat_table().rows],
-            "mu": dict(zip(map(str, self.candidates.labels), plain(self.mu), strict=True)),
+            "edges": [dict(zip(keys, row, strict=True)) for row in self.flat_table().rows],
+            "mu": dict(zip(labels, plain(self.mu), strict=True)),
+            "mu_error": dict(zip(labels, plain(self.mu_error), strict=True)),
             "sources": {str(name): list(map(str, ranked)) for name, ranked in self.sources.items()},
             "roc_area": self.roc_area,
             "notes": list(self.notes),
         }
 
     def flat_table(self) -> Table:
-        """The edges of `network` with their λ, as `infer` reads them."""
-        return contact_table(self.network)
+        """The edges of `network`, as `infer` reads them, with their probabilities and errors."""
+        edges, columns = contact_table(self.network), self._by_pair.values()
+        more = zip(*(plain(column[self._kept]) for column in columns), strict=True)
+        rows = [(*edge, *rest) for edge, rest in zip(edges.rows, more, strict=True)]
+        return Table([*edges.header, *COLUMNS], rows)
+
+    @property
+    def _by_pair(self) -> dict[str, np.ma.MaskedArray]:
+        strength = self.strength
+        return {
+            "probability": self.probability,
+            "strength/value": strength.value,
+            "strength/error": strength.error,
+        }
 
     def mu_table(self) -> Table:
         """Each node's μ."""
@@ -134,9 +181,17 @@ class Reconstruction(NetworkReport):
         )
 
     def tables(self) -> list[Table]:
-        title = f"{self.status} after {self.sweeps} sweeps; {len(self.network.i):,} of "
-        title += f"{self.candidates.pairs:,} candidate edges remain"
+        title = f"{self.status} after {self.sweeps} sweeps; "
+        if self.has_doubtful_edges:
+            likely = np.sum(self.probability.filled(0) > 0.5)
+            title += f"{likely:,} of {self.candidates.pairs:,} pairs are more likely edges than not"
+        else:
+            title += f"{len(self._kept):,} of {self.candidates.pairs:,} candidate edges remain"
         title += "" if (area := self.roc_area) is None else f"; ROC area {area:.4f}"
+        edges = [
+            [i, j, probability, Estimate(*strength)]
+            for i, j, _, probability, *strength in list(self.flat_table().rows)[:SHOWN]
+        ]
         chances = self.source_probabilities
         best = [
             [name, self.candidates.labels[p.argmax()], p.max()]
@@ -144,19 +199,17 @@ class Reconstruction(NetworkReport):
             if p.any()
         ]
         return [
-            Table(
-                ["i", "j", "lambda"],
-                list(self.flat_table().rows)[:SHOWN],
-                f"{title}\nthe strongest:",
-            ),
+            Table(["i", "j", "probability", "λ if an edge"], edges, f"{title}\nthe strongest:"),
             Table(["cascade", "likeliest source", "probability"], best, "the first cascades:"),
         ]
 
     def to_contents(self) -> Contents:
         arrays = network_arrays(self.candidates) | label_arrays(self.cascades, "cascade")
         arrays |= {} if self.truth is None else network_arrays(self.truth, "true_")
-        arrays["lam"] = Array(masked(self.lam).data, ("pair",))
-        arrays["mu"] = Array(masked(self.mu).data, ("node",))
+        for name, values in {"lam": self.lam, **self._by_pair}.items():
+            arrays[name] = Array(masked(values).data, ("pair",))
+        for name in ("mu", "mu_error"):
+            arrays[name] = Array(masked(getattr(self, name)).data, ("node",))
         arrays["source_probabilities"] = Array(self.source_probabilities, ("cascade", "node"))
         header = {name: getattr(self, name) for name in ("status", "sweeps", "notes")}
         return Contents(self.kind, header, arrays)
@@ -164,6 +217,11 @@ class Reconstruction(NetworkReport):
     @classmethod
     def from_contents(cls, contents: Contents) -> Self:
         _, header, arrays = contents
+        more: dict[str, Any] = {}
+        if "probability" in arrays:
+            more = {name: masked(arrays[name].data) for name in ("probability", "mu_error")}
+            strength = (arrays[f"strength/{part}"].data for part in ("value", "error"))
+            more["strength"] = Estimate.of(next(strength), next(strength), ("pair",))
         return cls(
             stored_network(arrays),
             masked(arrays["lam"].data),
@@ -174,4 +232,5 @@ class Reconstruction(NetworkReport):
             header["sweeps"],
             tuple(header["notes"]),
             stored_network(arrays, "true_") if "axes/true_node" in arrays else None,
+            **more,
         )

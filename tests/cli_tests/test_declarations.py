@@ -138,10 +138,7 @@ def test_every_help_example_runs_in_the_order_of_the_help(shell):
             small = {"scan": " --population 300 --sweeps 9", "reproduce": " --show"}.get(
                 words[0], ""
             )
-            assert (
-                shell(line + small + " --seed 1" * (seeded and words[0] != "reconstruct")).exit_code
-                == 0
-            )
+            assert shell(line + small + " --seed 1" * seeded).exit_code == 0
 
 
 def test_the_command_line_adds_to_the_tables_of_a_file(shell):
