@@ -5,11 +5,13 @@ python benchmarks/validation.py optimal 300 | mismatched 100 | learning 100
 Each experiment is solved with default settings, and again with ten times the population.
 Learned values are held against the planted ones, and the other estimates of a learning run against
 the Bayes-optimal solution. With --log, finished experiments are kept and the same command resumes.
+With --limit, a run that takes more processor seconds is given up, and counted as over_time.
 """
 
 import argparse
 import json
 import math
+import signal
 import time
 from collections import Counter
 from pathlib import Path
@@ -78,28 +80,49 @@ def gaps(found, reference):
     return [(gap / error).compressed().round(2).tolist() for error in errors]
 
 
-def trial(kind, index):
+def give_up(*_):
+    raise TimeoutError
+
+
+def solve_within(limit, experiment, **settings):
+    """None if it takes more than so many processor seconds. A limit of 0 is none."""
+    signal.signal(signal.SIGPROF, give_up)
+    signal.setitimer(signal.ITIMER_PROF, limit)
+    try:
+        return popdyn.solve(experiment, threads=1, **settings)
+    except TimeoutError:
+        return None
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+
+
+def trial(kind, index, limit=0):
     experiment, start = random_experiment(kind, index), time.process_time()
-    found = popdyn.solve(experiment, seed=2 * index, threads=1)
+    found = solve_within(limit, experiment, seed=2 * index)
     seconds = round(time.process_time() - start, 1)
-    record = {"index": index, "gamma": experiment.gamma, "status": found.status}
-    record |= {"notes": found.notes, "sweeps": found.sweeps, **found.details, "gaps": {}}
+    record = {"index": index, "gamma": experiment.gamma, "seconds": seconds, "gaps": {}}
+    if found is None:
+        return {**record, "status": "over_time", "tenfold": {"status": "not run"}}
+    record |= {"status": found.status, "notes": found.notes, "sweeps": found.sweeps}
+    record |= found.details
     for name, learned in found.learned.items() if found.converged else ():
         gap = abs(learned.value - getattr(experiment, name)) / learned.error
         record["gaps"][f"learned {name}"] = [[round(gap, 2)]] * 2
-    tenfold = popdyn.solve(
+    tenfold = solve_within(
+        limit,
         experiment.replace(assume={}, learn=()) if experiment.learn else experiment,
         population=10 * popdyn.Solver().first_population(experiment),
         precision=popdyn.Solver.precision / math.sqrt(10),
         seed=2 * index + 1,
-        threads=1,
     )
+    if tenfold is None:
+        return {**record, "tenfold": {"status": "over_time"}}
     largest = tenfold["mmse"][int(np.argmax(tenfold["mmse"].value))]
     record["tenfold"] = {"status": tenfold.status, "notes": tenfold.notes, **tenfold.details}
     record["tenfold"] |= {"sweeps": tenfold.sweeps, "error": largest.error / (largest.value or 1)}
     if found.converged and tenfold.converged:
         record["gaps"] |= {key: gaps(found[key], tenfold[key]) for key in KEYS}
-    return {**record, "seconds": seconds, "both": round(time.process_time() - start, 1)}
+    return {**record, "both": round(time.process_time() - start, 1)}
 
 
 def coverage(records, prefix="", version=0):
@@ -125,7 +148,7 @@ def report(records):
     print("tenfold:", dict(Counter(each["tenfold"]["status"] for each in records)))
     seconds = np.percentile([each["seconds"] for each in records], [50, 90, 100])
     print("  seconds under test: median {:.1f}, nine in ten {:.1f}, most {:.0f}".format(*seconds))
-    errors = [each["tenfold"]["error"] for each in records]
+    errors = [each["tenfold"]["error"] for each in records if "error" in each["tenfold"]]
     print(f"  error of its largest MMSE: median {np.median(errors):.2%}, most {max(errors):.2%}")
     print("covered:", coverage(records), "; allowing for both errors:", coverage(records, "", 1))
     for key in (*KEYS, "learned"):
@@ -142,11 +165,12 @@ if __name__ == "__main__":
     parser.add_argument("kind", choices=KINDS)
     parser.add_argument("count", type=int)
     parser.add_argument("--log", type=Path, help="a file of finished experiments, one JSON a line")
+    parser.add_argument("--limit", type=float, default=0, help="processor seconds for one run")
     options = parser.parse_args()
     lines = options.log.read_text().splitlines() if options.log and options.log.exists() else []
     done = {record["index"]: record for record in map(json.loads, lines)}
     for index in sorted(set(range(options.count)) - set(done)):
-        done[index] = trial(options.kind, index)
+        done[index] = trial(options.kind, index, options.limit)
         if options.log:
             with options.log.open("a") as log:
                 print(json.dumps(done[index]), file=log)
