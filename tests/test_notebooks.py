@@ -1,3 +1,5 @@
+import json
+import re
 from pathlib import Path
 
 import nbformat
@@ -5,14 +7,36 @@ import pytest
 from nbclient import NotebookClient
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
+MACHINE_PATH = re.compile(r"/(home|Users|tmp|root|work|var|opt|usr)/|[A-Z]:\\\\|site-packages")
+each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_notebook_runs_and_draws(path, tmp_path):
+def outputs_of(notebook):
+    return [output for cell in notebook.cells for output in cell.get("outputs", [])]
+
+
+def pictures(notebook):
+    return sum("image/png" in output.get("data", {}) for output in outputs_of(notebook))
+
+
+def statuses(notebook):
+    return re.findall(r"Status (\w+):", json.dumps(outputs_of(notebook)))
+
+
+@each_notebook
+def test_a_notebook_is_stored_with_clean_outputs(path):
     notebook = nbformat.read(path, 4)
-    assert not any(cell.get("outputs") for cell in notebook.cells), (
-        "commit notebooks without outputs"
-    )
-    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert any("image/png" in output.get("data", {}) for output in outputs)
+    counts = [cell.execution_count for cell in notebook.cells if cell.cell_type == "code"]
+    assert counts == list(range(1, len(counts) + 1)), "run `make notebooks`"
+    assert pictures(notebook)
+    for output in outputs_of(notebook):
+        output.get("data", {}).pop("image/png", None)
+        assert output.get("name") != "stderr"
+        assert not MACHINE_PATH.search(json.dumps(output))
+
+
+@each_notebook
+def test_a_notebook_still_shows_what_is_stored(path, tmp_path):
+    stored, fresh = nbformat.read(path, 4), nbformat.read(path, 4)
+    NotebookClient(fresh, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    assert (pictures(fresh), statuses(fresh)) == (pictures(stored), statuses(stored))
