@@ -178,13 +178,34 @@ def _fill(chains: Sequence[Chain], team: Team, tuned_until: int, bar: Any) -> li
         before = sum(each.sweeps for each in running)
         team.run(turn)
         bar.update(sum(each.sweeps for each in running) - before)
-    if not (left := [each for each in chains if each.done]):
-        raise InputError(
-            f"in {SEARCH:,} sweeps, the chains found no epidemic that fits every observation. "
-            "There may be none: if tests can be wrong, give a `false_rate`; if infections can come "
-            "from elsewhere, give `outside`"
-        )
-    return left
+    return [each for each in chains if each.done]
+
+
+def _nothing_fits() -> InputError:
+    return InputError(
+        f"in {SEARCH:,} sweeps, the chains found no epidemic that fits every observation. "
+        "There may be none: if tests can be wrong, give a `false_rate`; if infections can come "
+        "from elsewhere, give `outside`"
+    )
+
+
+def _started(target: Target, effort: Effort, team: Team, bar: Any) -> list[Chain]:
+    """The chains that reach a first epidemic which fits every observation."""
+
+    def search(roots: list[int], attempt: int) -> list[Chain]:
+        seeds = (derive_seed(effort.seed, attempt, index) for index in range(len(roots)))
+        chains = [Chain.from_guess(target, *each) for each in zip(seeds, roots, strict=True)]
+        for chain in chains:
+            chain.plan(1, 1)
+        return _fill(chains, team, 1, bar)
+
+    chains = search(_roots(target, effort), 0)
+    if chains and target.seen.root_times and (lost := effort.chains - len(chains)):
+        # Not every candidate can be the source, so these begin again from ones that can.
+        chains += search(np.resize([each.state.root[0] for each in chains], lost).tolist(), 1)
+    if not chains:
+        raise _nothing_fits()
+    return chains
 
 
 def sample(target: Target, effort: Effort) -> Posterior:
@@ -198,20 +219,15 @@ def sample(target: Target, effort: Effort) -> Posterior:
         "use fewer `chains`, a shorter horizon or a smaller network",
     )
     team, sweeps = Team(min(effort.threads, effort.chains)), effort.sweeps
-    chains = [
-        Chain.from_guess(target, derive_seed(effort.seed, index), root)
-        for index, root in enumerate(_roots(target, effort))
-    ]
     with progress_bar(effort.progress, None, "sweep") as bar:
-        for chain in chains:
-            chain.plan(1, held)
-        chains = _fill(chains, team, 1, bar)  # until each has a first epidemic that fits
+        chains = _started(target, effort, team, bar)
         for chain in chains:
             chain.restart_count()
         while True:
             for chain in chains:
                 chain.plan(sweeps, held)
-            chains = _fill(chains, team, sweeps // WARM_UP, bar)
+            if not (chains := _fill(chains, team, sweeps // WARM_UP, bar)):
+                raise _nothing_fits()
             first = len(chains[0].draws.times) // WARM_UP
             draws = Epidemics(
                 *map(np.stack, zip(*(x.draws.part(np.s_[first:]) for x in chains), strict=True))

@@ -14,6 +14,11 @@ def _hazard(chance: np.ndarray) -> np.ndarray:
         return np.minimum(0.0 - np.log1p(-chance), SURE)
 
 
+def _windows(is_open: np.ndarray) -> np.ndarray:
+    end = is_open.shape[1] - is_open[:, ::-1].argmax(axis=1)
+    return np.column_stack([is_open.argmax(axis=1), end * is_open.any(axis=1)]).astype(np.int64)
+
+
 def contagion_of(network: Network, model: Model, gamma: np.ndarray, kinds: Kinds) -> Contagion:
     """Every array has one fixed type, so that each kernel compiles once."""
     contacts, courses = Contacts.of(network, model.horizon), model.disease.courses(model.horizon)
@@ -35,6 +40,7 @@ def contagion_of(network: Network, model: Model, gamma: np.ndarray, kinds: Kinds
         inward,
         rates,
         _hazard(rates),
+        _windows(rates > 0),
         np.array(courses.infectivity, float, order="C"),
         courses.latency.astype(np.int64),
         (courses.latency + courses.period).astype(np.int64),

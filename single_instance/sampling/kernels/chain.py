@@ -52,7 +52,7 @@ def _choose_freedom(net: Contagion, dice: Dice, rng: np.ndarray) -> None:
 def _escapes_sure_contact(net: Contagion, state: State, node: int) -> bool:
     for link in range(net.start[node], net.start[node + 1]):
         time, course = state.time[net.neighbour[link]], state.course[net.neighbour[link]]
-        for step in infectious_steps(net, time, course, state.time[node] - 1):
+        for step in infectious_steps(net, net.inward[link], time, course, state.time[node] - 1):
             if hazard_at(net, net.inward[link], time, course, step) >= SURE:
                 return True
     return False

@@ -24,6 +24,7 @@ class Contagion(NamedTuple):
     inward: np.ndarray
     rates: np.ndarray  # [row, step]
     hazards: np.ndarray  # of those rates
+    window: np.ndarray  # [row, (first, end)]: all the steps with a positive rate lie in this range
     infectivity: np.ndarray  # [course, steps since infection]
     latency: np.ndarray  # [course]
     duration: np.ndarray  # [course]: from infection to recovery
@@ -79,16 +80,22 @@ def hazard_at(net: Contagion, row: int, time: int, course: int, step: int) -> fl
 
 
 @inlined
-def infectious_steps(net: Contagion, time: int, course: int, end: int) -> range:
-    """Those before `end`."""
+def open_steps(net: Contagion, row: int, first: int, end: int) -> range:
+    """Those of a range in which a row may transmit. Contacts with times leave out most."""
+    return range(max(first, net.window[np.uint64(row), 0]), min(end, net.window[np.uint64(row), 1]))
+
+
+@inlined
+def infectious_steps(net: Contagion, row: int, time: int, course: int, end: int) -> range:
+    """Those before `end` in which a node that was infected at `time` may transmit along a row."""
     index = np.uint64(course)
-    return range(time + net.latency[index], min(time + net.duration[index], end, net.horizon))
+    return open_steps(net, row, time + net.latency[index], min(time + net.duration[index], end))
 
 
 @inlined
 def exposure(net: Contagion, row: int, time: int, course: int, end: int) -> float:
     """The sum of `hazard_at` over the steps before `end`."""
     total = 0.0
-    for step in infectious_steps(net, time, course, end):
+    for step in infectious_steps(net, row, time, course, end):
         total += hazard_at(net, row, time, course, step)
     return total

@@ -48,7 +48,7 @@ class Dice(NamedTuple):
 def arrival(net: Contagion, row: int, time: int, course: int, threshold: float) -> int:
     """When a node that was infected at `time` would infect its neighbour; T+1 for never."""
     total = 0.0
-    for step in infectious_steps(net, time, course, net.horizon):
+    for step in infectious_steps(net, row, time, course, net.horizon):
         total += hazard_at(net, row, time, course, step)
         if total >= threshold:
             return step + 1

@@ -15,6 +15,7 @@ from single_instance.sampling.kernels.contagion import (
     hazard_at,
     hit,
     infectious_steps,
+    open_steps,
     scaled_hazard,
     uniform,
 )
@@ -56,13 +57,13 @@ def _survey_neighbours(
     for link in range(net.start[node], net.start[node + 1]):
         other, row = net.neighbour[link], net.outward[link]
         time, course = state.time[other], state.course[other]
-        for step in infectious_steps(net, time, course, horizon):
+        for step in infectious_steps(net, net.inward[link], time, course, horizon):
             work.incoming[np.uint64(step)] += hazard_at(net, net.inward[link], time, course, step)
         if not can_be_infected(net, state, other):
             continue
         for level in range(1, len(work.levels)):
             factor = work.levels[level]
-            for step in range(time - 1):
+            for step in open_steps(net, row, 0, time - 1):
                 work.gain[level, step] -= scaled_hazard(net, row, step, factor)
             hazard = scaled_hazard(net, row, time - 1, factor) if time <= horizon else 0.0
             if hazard > 0.0:
