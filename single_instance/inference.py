@@ -23,6 +23,13 @@ from single_instance.sampling.loops import inference_notes, prior_of
 from single_instance.sampling.posterior import Effort, sample
 from single_instance.sampling.start import guided_target
 
+COLLAPSED = (
+    "the messages give some observations almost no probability (under 1e-54), so the log-evidence "
+    "is undefined and the probabilities near them are unreliable. Either the model hardly allows "
+    'them, which a `false_rate` would mend, or short loops have misled it, which `method="mcmc"` '
+    "would"
+)
+
 
 def _planted_rows(network: Network, truth: Mapping[Hashable, float | None], horizon: int) -> Rows:
     node = network.find(list(truth))
@@ -142,6 +149,8 @@ def infer(
         notes.append(unconverged_note(end))
     found = bp.survey()
     transmissions = bp.transmissions(found)
+    has_evidence = end.converged and not found.collapsed
+    notes += [COLLAPSED] * (end.converged and found.collapsed)
     if loop_check:
         notes += inference_notes(network, bp.model, partial(prior_of, bp, network), threads)
     bp.drop_messages()
@@ -151,7 +160,7 @@ def infer(
         end.beliefs,
         status=status,
         sweeps=end.sweeps + learning_sweeps,
-        log_evidence=float(found.log_evidence.sum()) if end.converged else None,
+        log_evidence=float(found.log_evidence.sum()) if has_evidence else None,
         transmissions=transmissions,
         unmatched_observations=int(np.sum(node < 0)),
         notes=tuple(notes),

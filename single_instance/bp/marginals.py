@@ -41,7 +41,8 @@ class Marginals(NetworkReport):
     beliefs: the laws of each node's times, from which the tables of states are made.
     transmissions: for each contact, the probability of an infection along it; see
         `who_infected_whom`.
-    log_evidence: the Bethe estimate of ln P(observations), and None unless BP converged.
+    log_evidence: the Bethe estimate of ln P(observations), and None unless BP converged
+        without underflow.
     learned, path: the learned parameters, and their values at each step of learning.
     unmatched_observations: how many were left out, because their nodes have no contacts.
     sampled: under the methods "mc" and "mcmc", a `Sampled` with errors and whole trajectories.

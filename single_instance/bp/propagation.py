@@ -317,7 +317,7 @@ class Propagation:
         nodes, links, lam = self.contacts.nodes, len(self.schedule.half), self.model.lam
         rows, columns = self.evidence.likelihood.shape
         expected, by_row = np.zeros((nodes, len(tables))), np.zeros((rows * conditions, columns))
-        found = Findings._make([*np.zeros((4, nodes)), *np.zeros((3, links)), expected, by_row])
+        found = Findings._make([*np.zeros((5, nodes)), *np.zeros((3, links)), expected, by_row])
         packed = vectors.pack(np.reshape(tables, (-1, self.horizon + 2)), self.horizon)
         trials = self.contacts.trials(lam, layer)
         tries, shares = (vectors.pack(x, self.horizon) for x in trials)
@@ -329,7 +329,7 @@ class Propagation:
             self._spread(lambda member: survey(*shared, self._scratch[member][0]), 0, nodes)
         )
         place, link = self.schedule.place, self.schedule.link_of_half
-        by_node, by_half = (x[place] for x in found[:4]), (x[link] for x in found[4:7])
+        by_node, by_half = (x[place] for x in found[:5]), (x[link] for x in found[5:8])
         by_row = self._priors.by_condition(self._rows, by_row) if conditions else by_row
         found = Findings._make([*by_node, *by_half, expected[place], by_row])
         if not self.seating:

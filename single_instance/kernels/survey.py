@@ -13,6 +13,7 @@ from cavity.kernels.machine import claim
 from cavity.kernels.node import LN2, cavity_totals, leave_out, leave_out_outside, rescaled
 from cavity.kernels.scores import score_node
 from cavity.kernels.vectors import Vectors
+from cavity.kernels.work import FLOOR
 from cavity.model.courses import EXPOSED, INFECTIOUS, RECOVERED, SUSCEPTIBLE
 from single_instance.kernels.seats import Seats, seat_count
 from single_instance.kernels.visit import (
@@ -26,6 +27,8 @@ from single_instance.kernels.visit import (
     tell_groups,
 )
 
+COLLAPSED = 1e6 * FLOOR
+
 
 class Findings(NamedTuple):
     # For each node:
@@ -33,6 +36,7 @@ class Findings(NamedTuple):
     from_outside: np.ndarray  # P(infection from outside arrives at its infection time)
     shared_successes: np.ndarray
     last_step_energy: np.ndarray
+    least_overlap: np.ndarray  # the smallest normaliser of the two messages on one of its edges
     # For each link. `Propagation.survey` adds the successes and trials of each group after them.
     arrived: np.ndarray  # P(the neighbour's transmission arrives at the infection time)
     successes: np.ndarray  # the two links of an edge together count both its directions
@@ -40,6 +44,14 @@ class Findings(NamedTuple):
     # Only if they are asked for:
     expected: np.ndarray  # [node, table]: the expectation of a table over [course, t]
     conditions: np.ndarray  # [observation, column]: the law of the node's condition at that time
+
+    @property
+    def collapsed(self) -> bool:
+        """Whether two messages agree only through the floor, which makes the evidence arbitrary.
+
+        Around short loops, messages can grow ever surer of themselves until the floor stops them.
+        """
+        return bool(self.least_overlap.min() < COLLAPSED)
 
 
 @inlined
@@ -104,6 +116,7 @@ def survey(
                 return node
             _expect(law, evidence, tables, found, node, work)
             log_evidence, together = math.log(Z) + LN2 * power + log_scale, 0.0
+            found.least_overlap[node] = 1.0
             for k in range(degree - 1, -1, -1):
                 link = first + k
                 z, cavity_power = leave_out(
@@ -111,6 +124,7 @@ def survey(
                 )
                 Z_edge = rescaled(Z, power, cavity_power)
                 log_evidence -= 0.5 * math.log(Z_edge / z)
+                found.least_overlap[node] = min(found.least_overlap[node], Z_edge / z)
                 outward, inward = links.outward[link], links.inward[link]
                 out = delays_along(law, links, rates, outward, work, 0, shared)
                 back = out

@@ -120,7 +120,7 @@ def _settle_sources(bp: Propagation, end: Convergence, iteration: Iteration) -> 
 def _evidence_alone(
     bp: Propagation, problem: Problem, node: int, iteration: Iteration
 ) -> float | None:
-    """ln P(observations | this is the one source); None if BP does not converge."""
+    """ln P(observations | this is the one source); None if BP does not converge, or collapses."""
     alone = problem.model.replace(gamma=np.arange(problem.network.nodes) == node)
     assume(bp, problem.network, alone, problem.rows)
     bp.reset()
@@ -128,7 +128,8 @@ def _evidence_alone(
         bp.start()
         sweeps = min(LEADER_SWEEPS, int(iteration.max_sweeps))
         end = bp.converge(100 * iteration.tolerance, sweeps, bp.steering(iteration.damping))
-        return bp.survey().log_evidence.sum() if end.converged else None
+        found = bp.survey()
+        return found.log_evidence.sum() if end.converged and not found.collapsed else None
     except ImpossibleError:
         return -np.inf
 

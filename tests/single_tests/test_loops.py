@@ -86,3 +86,16 @@ def test_sparse_random_graphs_get_none(graph, nodes):
 def test_what_a_method_would_ignore_is_refused():
     with pytest.raises(InputError, match="`runs` has no effect"):
         one.forecast([(0, 1)], gamma=0.1, lam=0.5, horizon=2, runs=10)
+
+
+def test_an_evidence_that_rests_on_the_floor_of_the_messages_is_not_used(monkeypatch):
+    """It would be −138 for −193 here. On loops, it has made a hopeless candidate the source."""
+    fields = {"horizon": 6, "gamma": [1, 0]}
+    fair, floored = (one.infer([(0, 1)], [(1, 6, "S")], lam=1 - q, **fields) for q in (1e-8, 1e-14))
+    assert (fair.log_evidence, fair.notes) == (pytest.approx(6 * np.log(1e-8)), ())
+    assert floored.log_evidence is None
+    assert "log-evidence is undefined" in floored.notes[0]
+    triangle, seen = [(0, 1), (1, 2), (0, 2)], [(node, 2, "I") for node in range(3)]
+    monkeypatch.setattr("single_instance.kernels.survey.COLLAPSED", np.inf)
+    notes = one.find_source(triangle, seen, horizon=2, lam=0.5).notes
+    assert any("3 of the 3 leading candidates" in note for note in notes)
