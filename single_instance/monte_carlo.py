@@ -34,7 +34,7 @@ def sample_posterior(
 
     >>> triangle = [("a", "b"), ("b", "c"), ("a", "c")]
     >>> found = sample_posterior(triangle, [("a", 2, "I")], horizon=2, gamma=0.2, lam=0.5, seed=1)
-    >>> found.infectious.value.shape, float(found.infectious.value[0, 2])
+    >>> found.infectious.value.shape, round(found.infectious[0, 2].value, 9)
     ((3, 3), 1.0)
     """
     found = infer(

@@ -27,7 +27,7 @@ class Samples(NetworkReport):
 
     >>> from single_instance import sample_posterior
     >>> found = sample_posterior([("a", "b")], [("a", 1, "I")], horizon=1, gamma=0.2, lam=0.5)
-    >>> found.infectious.axes, found.infectious[0, 1].value
+    >>> found.infectious.axes, round(found.infectious[0, 1].value, 9)
     (('node', 'time'), 1.0)
     """
 

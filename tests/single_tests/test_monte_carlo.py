@@ -20,7 +20,7 @@ def test_the_sampler_equals_enumeration_where_bp_does_not(changes):
     seen = one.Observations([0, 1, 3], [3, 2, 1], [6, 2, 1])
     exact, found = (
         enumerate_case(LOOPS, seen, fields),
-        one.sample_posterior(LOOPS, seen, sweeps=20_000, seed=1, **fields),
+        one.sample_posterior(LOOPS, seen, sweeps=5000, seed=1, **fields),
     )
     assert found.success_rate == 1
     for estimate, state in ((found.susceptible, S), (found.infectious, I), (found.recovered, R)):

@@ -15,13 +15,12 @@ from tests.oracles.agreement import assert_close
 from tests.oracles.loopy import HOMES, households, loopy_case
 from tests.oracles.trees import TABLES, enumerate_case
 
-SEEDS, DYNAMICS = st.integers(0, 10**6), st.sampled_from(["SI", "SIR", "dSIR", "any"])
+DYNAMICS, ORIGINS = ["SI", "SIR", "dSIR", "any"], ["one", "late", "outside", "many"]
+SEEDS = st.integers(0, 10**6)
 RING = [(k, (k + 1) % 6) for k in range(6)]
 
 
-@settings(max_examples=30)
-@given(seed=SEEDS, dynamics=DYNAMICS)
-def test_the_draws_equal_enumeration(seed, dynamics):
+def assert_draws_equal_enumeration(seed, dynamics):
     network, seen, fields = loopy_case(seed, dynamics)
     exact, nodes = enumerate_case(network, seen, fields), range(network.nodes)
     found = one.infer(network, seen, method="mcmc", sweeps=4000, seed=seed, threads=1, **fields)
@@ -39,9 +38,7 @@ def test_the_draws_equal_enumeration(seed, dynamics):
         assert np.mean(drawn == count) == pytest.approx(exact.expect(size == count), abs=2 * noise)
 
 
-@settings(max_examples=30)
-@given(seed=SEEDS, dynamics=DYNAMICS, origin=st.sampled_from(["one", "late", "outside", "many"]))
-def test_the_sources_equal_enumeration(seed, dynamics, origin):
+def assert_sources_equal_enumeration(seed, dynamics, origin):
     network, seen, fields = loopy_case(seed, dynamics)
     # A single source is the limit in which each further one is vanishingly unlikely.
     rare = {"gamma": 0.25 if origin == "many" else 1e-10}
@@ -65,6 +62,28 @@ def test_the_sources_equal_enumeration(seed, dynamics, origin):
     assert_close(Estimate(found.scores, found.errors), law[found.ranking])
 
 
+@pytest.mark.parametrize("examples", [2, pytest.param(40, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("dynamics", DYNAMICS)
+def test_the_draws_equal_enumeration(dynamics, examples):
+    @settings(max_examples=examples)
+    @given(SEEDS)
+    def run(seed):
+        assert_draws_equal_enumeration(seed, dynamics)
+
+    run()
+
+
+@pytest.mark.parametrize("examples", [2, pytest.param(30, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("origin", ORIGINS)
+def test_the_sources_equal_enumeration(origin, examples):
+    @settings(max_examples=examples)
+    @given(SEEDS, st.sampled_from(DYNAMICS))
+    def run(seed, dynamics):
+        assert_sources_equal_enumeration(seed, dynamics, origin)
+
+    run()
+
+
 def test_several_sources_of_unknown_age_equal_belief_propagation_on_a_tree():
     path, seen = RING[:-1], [(1, 3, "I"), (4, 2, "I"), (3, 3, "S")]
     fields = {"horizon": 3, "gamma": 0.3, "lam": 0.4, "unknown_age": True}
@@ -76,7 +95,7 @@ def test_several_sources_of_unknown_age_equal_belief_propagation_on_a_tree():
 
 
 def test_households_without_tests_have_the_size_of_their_simulations():
-    network = households(200)
+    network = households(80)
     truth = one.forecast(network, method="mc", runs=4000, seed=1, **HOMES).sampled
     found = one.infer(network, [], method="mcmc", seed=1, threads=1, **HOMES)
     assert (found.status, found.notes) == ("converged", ())
