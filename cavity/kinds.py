@@ -16,6 +16,10 @@ def _of_one_network(result_type: str, drawer: str) -> Kind:
 
 
 SOLVER_KINDS = {
+    "calibration": Kind(
+        "single_instance:Calibration.from_contents",
+        "single_instance.calibration.plot:draw_calibration",
+    ),
     "investigation": Kind(
         "single_instance:Investigation.from_contents",
         "single_instance.investigation.plot:draw_investigation",

@@ -10,6 +10,7 @@ import click
 
 from cavity import InputError, __version__
 from cavity_cli import (
+    check,
     design,
     grids,
     infinite,
@@ -90,6 +91,7 @@ for command in (
     one_graph.infer,
     one_graph.forecast,
     source.source,
+    check.check,
     reconstruct.reconstruct,
     stored.show,
     stored.plot,

@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 _HOMES = {
+    "Calibration": "calibration.result",
     "Diagnostics": "ensembles.diagnostics",
     "FiniteSolver": "ensembles.ensemble",
     "FiniteStability": "ensembles.growth",
@@ -24,6 +25,7 @@ _HOMES = {
     "Surface": "sources.results",
     "as_network": "convert",
     "average": "ensembles.ensemble",
+    "check": "calibration.checking",
     "find_groups": "convert",
     "find_source": "sources.ranking",
     "forecast": "forecasting",
@@ -46,6 +48,8 @@ __all__ = list(_HOMES)
 if TYPE_CHECKING:  # type checkers and editors cannot follow `__getattr__`
     from single_instance.bp.marginals import Marginals as Marginals
     from single_instance.bp.sampled import Sampled as Sampled
+    from single_instance.calibration.checking import check as check
+    from single_instance.calibration.result import Calibration as Calibration
     from single_instance.convert import as_network as as_network
     from single_instance.convert import find_groups as find_groups
     from single_instance.ensembles.diagnostics import Diagnostics as Diagnostics

@@ -100,7 +100,7 @@ def inference_notes(
     note = (
         f"short loops in the network can bias this answer: without tests, and with "
         f"{100 * gamma.mean():.2g}% of the nodes as sources, {gap}. Tests reduce the bias, and "
-        '`method="mcmc"` has none'
+        '`method="mcmc"` has none. `cavity check` measures what is left of it with your tests'
     )
     return [note] if gap else []
 

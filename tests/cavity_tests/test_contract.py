@@ -57,6 +57,7 @@ MAKERS = {
     "design": lambda: popdyn.design(EXPERIMENT, budget=0.5, population=50, precision=0.2, **RUN),
     "marginals": lambda: one.infer(RING, SEEN, gamma=0.2, max_sweeps=1, **MODEL),
     "simulated marginals": lambda: one.forecast(RING, gamma=0.2, method="mc", **RUN, **MODEL),
+    "calibration": lambda: one.check(RING, gamma=0.2, outbreaks=3, **RUN, **MODEL),
     "ranking": lambda: one.find_source(RING, SEEN, unknown_age=True, **MODEL),
     "sampled ranking": lambda: one.find_source(RING, SEEN, method="mcmc", **RUN, **MODEL),
     "surface": lambda: one.likelihood_surface(

@@ -162,3 +162,13 @@ def test_a_network_is_reconstructed_under_latency(shell):
         f"reconstruct run/observations.csv {disease} --truth run/contacts.csv --max-sweeps 30"
     )
     assert found["roc_area"] == 1
+
+
+def test_a_network_is_checked_with_the_tests_of_a_table(shell):
+    model = "--horizon 3 --gamma 0.2 --lam 0.4"
+    shell(f"simulate --graph ba:1 --nodes 30 {model} --dilution 0.5 --seed 1 --out run")
+    line = f"check run/contacts.csv {model} --like run/observations.csv --outbreaks 20 --seed 1"
+    found = shell.json(f"{line} --out check.h5")
+    assert (found["outbreaks"], found["methods"]["bp"]["calibrated"]) == (20, True)
+    assert shell.json("show check.h5") == found
+    assert "--dilution has no effect with --like" in shell.error(f"{line} --dilution 0.5")
