@@ -6,6 +6,7 @@ For a cavity, the flag says that the member needs the factor to be infected then
 says that the factor hits the member then. Given the labels, the two sides are independent.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -91,6 +92,10 @@ class Disorder:
         return np.ravel_multi_index(
             (kind, index, time, self._alike[time, course], flag), self.shape
         )
+
+    def pool_of(self, labels: np.ndarray) -> np.ndarray:
+        """The kind and the type of each, as one number."""
+        return labels // math.prod(self.shape[2:])
 
     def never_infected(self) -> np.ndarray:
         """The labels of those who are never infected, for each kind and type."""

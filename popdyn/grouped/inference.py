@@ -1,6 +1,7 @@
 """What inference assumes of the nodes of a population with groups, as tables over [course, t]."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from cavity.kernels import vectors
 from cavity.model.experiment import Experiment
@@ -42,7 +43,8 @@ class Inference:
                 (self._tallies, tallies),
             ):
                 tables.append(_flat(disease.widened(table, horizon, index, axis=-2)))
-        self.assumed, self.typical = assumed, self._typical_cavities()
+        self.assumed, self.typical_cavities = assumed, self._typical_cavities()
+        self.typical_messages = self._typical_messages()
         self._infected = np.where(np.repeat(self.courses.immune, len(t)), horizon + 1, self.time)
         lags = (
             0 * self.courses.latency,
@@ -51,8 +53,9 @@ class Inference:
         )
         ends = self._infected[:, None] + np.repeat(lags, len(t), axis=1).T
         lanes = np.arange(vectors.width_for(horizon))
-        self._to_laws = _flat((ends[:, :, None] == lanes) & (lanes <= horizon + 1)) * 1.0
-        self._to_susceptible = (self._infected[:, None] > lanes) * 1.0
+        # A sparse product avoids the threads of a linear algebra library, which change rounding.
+        self._to_laws = csr_array(_flat((ends[:, :, None] == lanes) & (lanes <= horizon + 1)) * 1.0)
+        self._to_susceptible = csr_array((self._infected[:, None] > lanes) * 1.0)
 
     def _typical_cavities(self) -> np.ndarray:
         """[kind and type, (I, N), entry]: of a member about whom nothing is known."""
@@ -63,16 +66,16 @@ class Inference:
                 found.append(_flat(np.array([joint_law(times, chances, immune).T, needs.T])))
         return np.array(found)
 
-    @property
-    def typical_messages(self) -> np.ndarray:
+    def _typical_messages(self) -> np.ndarray:
         """[kind and type, (H, U), entry]: of a factor about which nothing is known."""
         laws = [law for by_type in self._disorder.arrivals for law in by_type]
         found = np.array([[np.r_[x.at, 0.0], np.r_[x.after, x.after[-1]]] for x in laws])
-        return found[..., self.time] + FAINT * np.array([self.shape[1], self.shape.sum(axis=0)])
+        faint = FAINT * np.array([self.shape[1], self.shape.sum(axis=0)])
+        return np.ascontiguousarray(found[..., self.time] + faint)
 
     def typical_beliefs(self, pool: int, messages: np.ndarray) -> np.ndarray:
         """[message, t]: the weight of each time, beside a typical cavity of that kind and type."""
-        explained, needs = self.typical[pool].reshape(2, len(self.courses), -1)
+        explained, needs = self.typical_cavities[pool].reshape(2, len(self.courses), -1)
         by_course = messages.reshape(len(messages), 2, *needs.shape)
         return np.einsum("npct,pct->nt", by_course, np.array([explained + needs, explained]))
 
@@ -97,7 +100,7 @@ class Inference:
 
     def laws(self, beliefs: np.ndarray, priors: np.ndarray) -> np.ndarray:
         """[node, lanes of the laws of infection, onset and recovery, and of P(susceptible)]"""
-        return np.hstack([_product(beliefs, self._to_laws), _product(priors, self._to_susceptible)])
+        return np.hstack([beliefs @ self._to_laws, priors @ self._to_susceptible])
 
     def counts(self, index: int, nodes: Nodes, beliefs: np.ndarray) -> dict[str, np.ndarray]:
         """The successes and trials for each node, of each parameter that this type learns."""
@@ -108,10 +111,3 @@ class Inference:
                 believed = np.einsum("n,nk->k", nodes.weight * (outcomes == outcome), beliefs)
                 found += np.einsum("ak,k->a", tables[outcome], believed)
         return dict(zip(names, found.reshape(-1, 2), strict=True))
-
-
-def _product(table: np.ndarray, sparse: np.ndarray) -> np.ndarray:
-    """table @ sparse, without the threads of a linear algebra library, which change rounding."""
-    from scipy.sparse import csr_array
-
-    return (csr_array(sparse.T) @ table.T).T

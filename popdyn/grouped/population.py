@@ -20,7 +20,7 @@ from popdyn.grouped.footprint import grouped_bytes, least_size
 from popdyn.grouped.inference import Inference
 from popdyn.grouped.kernels.nodes import Links, settle, update_nodes
 from popdyn.grouped.measuring import Measuring, Visited
-from popdyn.grouped.wiring import Round, Wired, Wiring
+from popdyn.grouped.wiring import Round, Wiring
 
 OBSERVED, BLIND = VIEWS = range(2)  # the rescaled scores need each message without observations too
 HINT = 1e-9  # the weight that the planted start gives to any other time
@@ -85,7 +85,7 @@ class GroupedPopulation:
         """Fill each slot with the mean message without observations, or with its planted time."""
         inference, tables = self._inference, []
         for slots, typical in (
-            (self._wiring.cavities, inference.typical),
+            (self._wiring.cavities, inference.typical_cavities),
             (self._wiring.messages, inference.typical_messages),
         ):
             kind, index, time, _, _ = np.unravel_index(slots.label, self._disorder.shape)
@@ -131,32 +131,25 @@ class GroupedPopulation:
             self.importance = self._importance(drawn.message_shares)
         return visited, *in_factors
 
-    def _visit(self, nodes: Nodes, wired: Wired, index: int) -> Visited:
-        links, inference = Links(np.r_[0, np.cumsum(nodes.degree)], *wired), self._inference
+    def _visit(self, nodes: Nodes, links: Links, index: int) -> Visited:
+        inference, log_evidence = self._inference, (np.zeros(len(nodes.time)), np.zeros(0))
         beliefs = [inference.own_factors(index, nodes, view == BLIND) for view in VIEWS]
-        log_evidence = np.zeros((len(VIEWS), len(nodes.time)))
 
-        def task(member: int) -> bool:
-            scratch = np.empty((nodes.degree.max() + 2, *inference.shape.shape))
-            return all(
-                update_nodes(
-                    links,
-                    inference.shape,
-                    self.messages[view],
-                    self.cavities[view],
-                    beliefs[view],
-                    log_evidence[view],
-                    scratch,
-                )
-                for view in VIEWS[member :: self._team.size]
+        def update(view: int) -> bool:
+            scratch = np.empty((nodes.degree.max() + 3, *inference.shape.shape))
+            tables = inference.shape, self.messages[view], self.cavities[view], beliefs[view]
+            return update_nodes(
+                links, *tables, inference.typical_messages, log_evidence[view], scratch
             )
 
-        if not all(self._team.run(task)):
+        if not all(
+            self._team.run(lambda member: all(map(update, VIEWS[member :: self._team.size])))
+        ):
             raise _impossible()
         return Visited(nodes, beliefs[OBSERVED], beliefs[BLIND], log_evidence[OBSERVED])
 
     def _send(
-        self, drawn: list[tuple[Factors, Wired]], balanced: np.ndarray
+        self, drawn: list[tuple[Factors, Links]], balanced: np.ndarray
     ) -> tuple[float, np.ndarray]:
         """Solve the factors. Returns their log-evidence, and [layer, (successes, failures)]."""
         inference, shape = (
@@ -168,20 +161,20 @@ class GroupedPopulation:
             self._solver = GroupSolver(inference.courses.infectivity, sizes, self._team)
         learns = any(coins.parameter_of(name) in coins.OF_RATES for name in self.experiment.learn)
         log_evidence, attempts = 0.0, np.zeros((len(inference.rates), 2))
-        for factors, (senders, slots) in drawn:
+        typical = inference.typical_cavities, inference.typical_messages
+        for factors, seats in drawn:
+            senders = seats.heard.reshape(factors.told.shape)
             block = Block(factors.layer, senders, np.arange(senders.size).reshape(senders.shape))
-            pools = factors.told.ravel() // np.prod(self._disorder.shape[2:])
             sent = np.zeros((senders.size, *inference.shape.shape))
-            overlaps = np.zeros(senders.size)
+            log_overlaps = np.zeros(senders.size), np.zeros(0)
             for view, cavities in ((BLIND, self.cavities[BLIND]), (OBSERVED, balanced)):
                 to_it, from_it = (x.reshape(-1, 2, *shape).swapaxes(1, 2) for x in (cavities, sent))
                 counted = learns and view == OBSERVED
                 found = self._solver.tally(block, inference.rates, to_it, from_it, counted)
                 if not found.total.all():
                     raise _impossible()
-                read = sent, cavities, senders.ravel(), inference.typical, pools
-                settle(*read, slots.ravel(), self.messages[view], overlaps)
-            own = np.log(found.total) - np.log(overlaps).reshape(senders.shape).sum(axis=1)
+                settle(sent, seats, cavities, *typical, self.messages[view], log_overlaps[view])
+            own = np.log(found.total) - log_overlaps[OBSERVED].reshape(senders.shape).sum(axis=1)
             log_evidence += float(np.sum(factors.weight * own))
             np.add.at(attempts, factors.layer, factors.weight[:, None] * found.attempts.sum(axis=2))
         return log_evidence, attempts
@@ -189,8 +182,8 @@ class GroupedPopulation:
     def _importance(self, shares: np.ndarray) -> np.ndarray:
         """[slot]: for the never infected, a message's share of their belief in each other time."""
         slots, importance = self._wiring.messages, np.ones(len(shares))
-        for label in np.flatnonzero(slots.weighted).tolist():
-            own, pool = slots.of(label), label // np.prod(self._disorder.shape[2:])
+        labels = np.flatnonzero(slots.weighted)
+        for own, pool in zip(map(slots.of, labels), self._disorder.pool_of(labels), strict=True):
             beliefs = self._inference.typical_beliefs(pool, self.messages[OBSERVED, own])[:, :-1]
             means = np.einsum("n,nt->t", shares[own], beliefs)
             importance[own] = np.einsum("nt,t->n", beliefs, 1 / (means + 1e-100))

@@ -1,26 +1,21 @@
 """All that is random in a sweep: its nodes and factors, and the slots that they read and write."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from popdyn.grouped.disorder import Disorder, Factors, Nodes
+from popdyn.grouped.kernels.nodes import Links
 from popdyn.grouped.slots import Slots
 
 PILOTS = 4  # sweeps' worth of draws, from which the slots are shared out
 
 
-class Wired(NamedTuple):
-    """Arrays over the links of some nodes, or over [factor, member]."""
-
-    heard: np.ndarray  # the slot that is read
-    told: np.ndarray  # the slot that is written, or −1
-
-
 class Round(NamedTuple):
-    nodes: list[tuple[Nodes, Wired]]  # for each type
-    factors: list[tuple[Factors, Wired]]  # for each kind and size
+    nodes: list[tuple[Nodes, Links]]  # for each type
+    factors: list[tuple[Factors, Links]]  # for each kind and size
     cavity_shares: np.ndarray  # [slot]: of its label, once the nodes have written theirs
     message_shares: np.ndarray  # the same, once the factors have
 
@@ -57,32 +52,35 @@ class Wiring:
             owner = np.repeat(np.arange(len(drawn.degree)), drawn.degree)
             heard, important, factor = self.messages.read(drawn.heard, owner, importance, rng)
             # Each planted time keeps its exact weight.
-            factor /= (
-                np.bincount(drawn.time, factor)[drawn.time] / np.bincount(drawn.time)[drawn.time]
+            factor *= (
+                np.bincount(drawn.time)[drawn.time] / np.bincount(drawn.time, factor)[drawn.time]
             )
             told = self.cavities.offer(drawn.told, factor[owner], rng)
             # A cavity believes in rare times as far as the node's other messages do.
             others = np.maximum(np.bincount(owner, important)[owner] - important, 0)
             passed_on[told[told >= 0]] = others[told >= 0]
-            nodes.append((drawn._replace(weight=drawn.weight * factor), Wired(heard, told)))
-        return Round(
-            nodes, self._factors(passed_on, rng), self.cavities.shares(), self.messages.shares()
-        )
+            links = Links(
+                np.r_[0, np.cumsum(drawn.degree)], heard, told, self._disorder.pool_of(drawn.told)
+            )
+            nodes.append((drawn._replace(weight=drawn.weight * factor), links))
+        factors = self._factors(passed_on, rng)
+        return Round(nodes, factors, self.cavities.shares(), self.messages.shares())
 
     def _factors(
         self, importance: np.ndarray, rng: np.random.Generator
-    ) -> list[tuple[Factors, Wired]]:
+    ) -> list[tuple[Factors, Links]]:
         drawn = list(self._disorder.factors(self.size, rng))
         members = np.concatenate([np.full(len(x.told), x.told.shape[1]) for x in drawn])
-        owner = np.repeat(np.arange(len(members)), members)
-        read, written = (np.concatenate([x[at].ravel() for x in drawn]) for at in (-2, -1))
+        owner, start = np.repeat(np.arange(len(members)), members), np.r_[0, np.cumsum(members)]
+        read = np.concatenate([each.heard.ravel() for each in drawn])
+        written = np.concatenate([each.told.ravel() for each in drawn])
         heard, _, weights = self.cavities.read(read, owner, importance, rng)
         weights *= np.concatenate([each.weight for each in drawn])
         told = self.messages.offer(written, self.size * weights[owner], rng)
-        found, first, seat = [], 0, 0
-        for each in drawn:
-            own, seats = weights[first : first + len(each.told)], slice(seat, seat + each.told.size)
-            wired = Wired(*(x[seats].reshape(each.told.shape) for x in (heard, told)))
-            found.append((each._replace(weight=own * (each.weight.sum() / own.sum())), wired))
-            first, seat = first + len(own), seats.stop
+        found, ends = [], np.cumsum([0, *(len(each.told) for each in drawn)])
+        for each, (first, last) in zip(drawn, pairwise(ends), strict=True):
+            own, seats = weights[first:last], slice(start[first], start[last])
+            pools = self._disorder.pool_of(written[seats])
+            links = Links(start[first : last + 1] - start[first], heard[seats], told[seats], pools)
+            found.append((each._replace(weight=own * (each.weight.sum() / own.sum())), links))
         return found

@@ -18,9 +18,21 @@ LEAST = 1e-140  # of a positive entry of a product, so that the possible stays p
 
 
 class Links(NamedTuple):
-    start: np.ndarray  # [node]: its first link
-    heard: np.ndarray  # [link]: the slot of the message that it reads
-    told: np.ndarray  # [link]: the slot of the cavity that it writes, or −1
+    """Nodes read messages and write cavities, and factors do the reverse."""
+
+    start: np.ndarray  # [node or factor]: its first link
+    heard: np.ndarray  # [link]: the slot that it reads
+    told: np.ndarray  # [link]: the slot that it writes, or −1
+    pool: np.ndarray  # [link]: its kind and type
+
+
+@inlined
+def _overlap(cavity: np.ndarray, message: np.ndarray) -> float:
+    """The weight of all that can happen at a seat."""
+    total = 0.0
+    for k in range(cavity.shape[1]):
+        total += cavity[0, k] * (message[0, k] + message[1, k]) + cavity[1, k] * message[0, k]
+    return total
 
 
 @inlined
@@ -49,15 +61,19 @@ def update_nodes(
     messages: np.ndarray,
     cavities: np.ndarray,
     beliefs: np.ndarray,
+    typical: np.ndarray,
     log_evidence: np.ndarray,
     products: np.ndarray,
 ) -> bool:
     """Turn each node's own factor in `beliefs` into its belief. Returns False if one is impossible.
 
     shape: the I and N of a node without links, whose own factor is 1.
-    products: scratch space, for two more pairs than any node has links.
+    typical: the typical message of each pool.
+    log_evidence: unless it is empty, it gets ln Z less half the ln Z of each seat. The factors take
+        the other halves, which cancels most of the noise on both sides.
+    products: scratch space, for three more pairs than any node has links.
     """
-    later = products[len(products) - 1]
+    later, unkept = products[len(products) - 1], products[len(products) - 2]
     for node in range(len(beliefs)):
         first, degree = links.start[node], links.start[node + 1] - links.start[node]
         belief, log_scale, Z = beliefs[node], 0.0, 0.0
@@ -73,40 +89,45 @@ def update_nodes(
             return False
         for k in range(len(belief)):
             belief[k] = products[degree, 0, k] / Z
-        log_evidence[node] = log_scale + math.log(Z)
-        for link in range(degree - 1, -1, -1):
-            if links.told[first + link] >= 0:
-                _absorb(products[link], later, cavities[links.told[first + link]], FLOOR)
-            if link:
-                _absorb(later, messages[links.heard[first + link]], later, LEAST)
+        log_Z = log_scale + math.log(Z)
+        for link in range(first + degree - 1, first - 1, -1):
+            message = messages[links.heard[link]]
+            cavity = cavities[links.told[link]] if links.told[link] >= 0 else unkept
+            if links.told[link] >= 0 or len(log_evidence):
+                _absorb(products[link - first], later, cavity, FLOOR)
+            if len(log_evidence):
+                usual = typical[links.pool[link]]
+                log_Z -= math.log(_overlap(cavity, message) / _overlap(cavity, usual)) / 2
+            if link > first:
+                _absorb(later, message, later, LEAST)
+        if len(log_evidence):
+            log_evidence[node] = log_Z
     return True
 
 
 @kernel
 def settle(
     sent: np.ndarray,
+    seats: Links,
     cavities: np.ndarray,
-    senders: np.ndarray,
-    typical: np.ndarray,
-    pools: np.ndarray,
-    slots: np.ndarray,
+    typical_cavities: np.ndarray,
+    typical_messages: np.ndarray,
     messages: np.ndarray,
-    overlaps: np.ndarray,
+    log_overlaps: np.ndarray,
 ) -> None:
     """Normalise each message of `sent` beside a typical cavity, and keep it if it has a slot.
 
-    `overlaps` gets its weight beside the cavity that the factor read from the same member.
+    Unless it is empty, `log_overlaps` gets what the factor's ln Z loses for each seat: half the
+    seat's ln Z, and the norm of the cavity that it read.
     """
     for seat in range(len(sent)):
-        message, usual, own = sent[seat], typical[pools[seat]], cavities[senders[seat]]
-        z = overlap = 0.0
-        for k in range(message.shape[1]):
-            H, U = message[0, k], message[1, k]
-            z += usual[0, k] * (U + H) + usual[1, k] * H
-            overlap += own[0, k] * (U + H) + own[1, k] * H
-        overlaps[seat], scale = overlap / z, 1.0 / z
-        if slots[seat] >= 0:
-            kept = messages[slots[seat]]
+        message, own, pool = sent[seat], cavities[seats.heard[seat]], seats.pool[seat]
+        scale = 1.0 / _overlap(typical_cavities[pool], message)
+        if len(log_overlaps):
+            overlap, norm = _overlap(own, message) * scale, _overlap(own, typical_messages[pool])
+            log_overlaps[seat] = (math.log(overlap) + math.log(norm)) / 2
+        if seats.told[seat] >= 0:
+            kept = messages[seats.told[seat]]
             for k in range(message.shape[1]):
                 kept[0, k], kept[1, k] = message[0, k] * scale, message[1, k] * scale
 
