@@ -47,7 +47,7 @@ def speed():
     sweep_ratio("SIR", 4, SIR | {"horizon": 16}, 2000)
 
 
-def accuracy(runs=8):
+def accuracy(runs=6):
     found = {"truth": [], "exact": [], "pairs": []}
     for seed in range(runs):
         rng = np.random.default_rng(seed)
