@@ -27,8 +27,9 @@ class Bias(NamedTuple):
         fields, per_pool = window[:, slot.FIELD].mean(axis=0), window.shape[-1] / (8 * size)
         on_edges = experiment.graph.mean / 8 * np.sum(prior_times(experiment) * fields)
         free_energy = abs(window[:, slot.FREE_ENERGY, 0].mean())
-        # Without fields nothing was observed, and every message is exact.
-        pools = per_pool * fields.any()
+        # Without fields nothing was observed, and every message is exact. With groups, the
+        # pools are split by course, which doubles their bias and leaves one even then.
+        pools = per_pool * (2 if experiment.has_groups else fields.any())
         return cls(0.06 * fields[:-1] + pools, float(on_edges + pools * free_energy))
 
     def widen(self, estimates: dict[str, Estimate]) -> dict[str, Estimate]:

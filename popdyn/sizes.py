@@ -29,6 +29,7 @@ def fitted_population(experiment: Experiment, precision: float) -> int:
         (experiment.horizon + 12) / (20 * precision), SMALLEST_POOL * (experiment.horizon + 2)
     )
     size *= 2 if prior_curve(experiment)[0] < RARE or experiment.learn else 1
+    size *= SAMPLES if experiment.has_groups else 1  # for as many measured nodes
     return round(min(size * type_divisor(experiment), LARGEST_START))
 
 

@@ -16,10 +16,10 @@ MOST_MEMBERS = 14
 MOST_PRODUCTS, MOST_STATES, MOST_MOVES = 3 * 10**8, 3 * 10**6, 4 * 10**6  # of one group
 
 
-def products_needed(infectivity: np.ndarray, size: int) -> float:
-    """The multiplications of one pass through one group; infinite if it is too large to plan."""
+def _cost(infectivity: np.ndarray, size: int) -> tuple[float, float]:
+    """The multiplications and the states of one group; infinite if it is too large to plan."""
     if size > MOST_MEMBERS:
-        return math.inf
+        return math.inf, math.inf
     products = states = moves = 0
     for each in outlooks_by_time(infectivity):
         for at_risk in range(1, size + 1):
@@ -28,8 +28,13 @@ def products_needed(infectivity: np.ndarray, size: int) -> float:
             moves += sets * at_risk * (at_risk + 1)
             products += sets * at_risk * (crowds * (1 + at_risk * each.fresh * (at_risk > 1)) + 1)
         if products > MOST_PRODUCTS or states > MOST_STATES or moves > MOST_MOVES:
-            return math.inf
-    return products
+            return math.inf, math.inf
+    return products, states
+
+
+def products_needed(infectivity: np.ndarray, size: int) -> float:
+    """The multiplications of one pass through one group; infinite if it is too large to plan."""
+    return _cost(infectivity, size)[0]
 
 
 def most_members(infectivity: np.ndarray) -> int:
@@ -37,20 +42,22 @@ def most_members(infectivity: np.ndarray) -> int:
     return next(m for m in itertools.count() if math.isinf(products_needed(infectivity, m + 1)))
 
 
-def require_solvable_groups(experiment: Experiment) -> None:
-    """Refuse a structure whose groups cannot be exact factors."""
+def states_of_groups(experiment: Experiment) -> float:
+    """Those of a structure's largest group. It refuses groups that cannot be exact factors."""
     if not (experiment.structure and experiment.has_groups):
-        return
+        return 0.0
     require_one_rate_in_groups(experiment)
-    for layer in (each for each in experiment.structure.layers if each.groups):
-        for parameters in (experiment.planted, experiment.first_assumed):
-            infectivity = parameters.disease.courses(experiment.horizon).infectivity
-            if math.isinf(products_needed(infectivity, size := max(layer.groups[-1][0], 2))):
-                raise InputError(
-                    f"the layer {layer.name!r} has groups of {size}, and with this disease and "
-                    f"horizon at most {most_members(infectivity)} members can be solved; use "
-                    "smaller groups, or a shorter horizon"
-                )
+    layer = max(experiment.structure.layers, key=lambda each: each.groups[-1:])
+    size, horizon = max(layer.groups[-1][0], 2), experiment.horizon
+    for parameters in (experiment.planted, experiment.first_assumed):
+        infectivity = parameters.disease.courses(horizon).infectivity
+        if math.isinf(states := _cost(infectivity, size)[1]):
+            raise InputError(
+                f"the layer {layer.name!r} has groups of {size}, and with this disease and "
+                f"horizon at most {most_members(infectivity)} members can be solved; use "
+                "smaller groups, or a shorter horizon"
+            )
+    return states
 
 
 class _Infections(NamedTuple):

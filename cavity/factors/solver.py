@@ -19,6 +19,7 @@ from cavity.kernels.vectors import Vectors
 from cavity.resources import Team, require_memory
 
 LANES = 16  # groups that are solved at once
+STATE_BYTES = 16.0 * LANES  # of scratch space on each thread
 PARALLEL_STATES, LONG_STATES = 3e5, 1e8  # worth waking a thread for; and worth watching for Ctrl-C
 NO_TALLIES = Tallies(np.zeros(0), np.zeros((0, 0, 0)), np.zeros((0, 0, 0)))
 
@@ -61,7 +62,7 @@ class GroupSolver:
         largest = self._plans[max(self._plans)]
         states, weights = largest.first_state[-1, -1], 2 * largest.size * largest.first_weight[-1]
         require_memory(
-            16.0 * LANES * states * team.size,
+            STATE_BYTES * states * team.size,
             f"groups of {largest.size} as exact factors",
             "use fewer `threads`, or a shorter horizon",
         )

@@ -9,15 +9,20 @@ from popdyn.grouped.disorder import Disorder
 from popdyn.grouped.slots import Slots
 
 FEWEST_SAMPLES = 4  # of a hypothesis in a sweep; with fewer, its field would be mostly noise
+RESTRAINT = 2.0  # the inverse variance of a prior on each field, which keeps noisy ones small
 
 
 def _weigh(
-    samples: np.ndarray, weights: np.ndarray, odds: np.ndarray
+    samples: np.ndarray, weights: np.ndarray, prior: Prior, ridge: np.ndarray, odds: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
+    """A `Weigh`, in which the ridge pulls each field toward 0."""
     posterior = samples * odds
     posterior /= posterior.sum(axis=1, keepdims=True) + 1e-300
     confused = np.einsum("na,nb->ab", posterior * weights[:, None], posterior)
-    return confused.sum(axis=1), np.diag(confused.sum(axis=1)) - confused
+    masses = confused.sum(axis=1)
+    curvature = np.diag(masses + ridge) - confused
+    masses[prior.live] += ridge[prior.live] * np.log(odds[prior.live] / prior.odds[prior.live])
+    return masses, curvature
 
 
 class Balancing:
@@ -29,7 +34,10 @@ class Balancing:
     def __init__(self, disorder: Disorder, slots: Slots, expected: np.ndarray) -> None:
         kinds, types, self._times, *_ = disorder.shape
         by_hypothesis = expected.reshape(kinds * types, *disorder.shape[2:]).sum(axis=2)
-        sampled = by_hypothesis.swapaxes(1, 2).reshape(kinds * types, -1) >= FEWEST_SAMPLES
+        samples = by_hypothesis.swapaxes(1, 2).reshape(kinds * types, -1)
+        sampled, self._ridge = samples >= FEWEST_SAMPLES, RESTRAINT / np.maximum(samples, 1)
+        transmits = np.array([[law.at.any() for law in laws] for laws in disorder.arrivals])
+        sampled &= transmits.reshape(-1, 1)
         kind, index, time, _, flag = np.unravel_index(slots.label, disorder.shape)
         pool, chances = kind * types + index, disorder.course_chances()[slots.label]
         self._weights = chances * sampled[pool, flag * self._times + time]
@@ -45,7 +53,8 @@ class Balancing:
                 odds=prior.odds * sampled[at],
                 on_an_edge=chances / chances.sum(),
             )
-        self._seats = disorder.seats_for_each_node()
+        seats = expected.reshape(disorder.shape).sum(axis=3)  # [kind, type, t, flag]
+        self._seats = seats * transmits[..., None, None] + 1e-9
 
     def __call__(
         self, balance: Balance, cavities: np.ndarray, shares: np.ndarray
@@ -56,12 +65,13 @@ class Balancing:
         for pool, own in enumerate(map(slice, self._ends[:-1], self._ends[1:])):
             if pool in self._priors:
                 samples = np.einsum("npct->npt", by_course[own]).reshape(-1, 2 * self._times)
-                weigh = functools.partial(_weigh, samples, self._weights[own] * shares[own])
-                fields[pool] = balance.fields(pool, self._priors[pool], weigh)
+                weights, prior = self._weights[own] * shares[own], self._priors[pool]
+                weigh = functools.partial(_weigh, samples, weights, prior, self._ridge[pool])
+                fields[pool] = balance.fields(pool, prior, weigh)
             np.multiply(by_course[own], np.exp(fields[pool])[:, None], out=sent[own])
         return fields.reshape(-1, self._times), sent.reshape(cavities.shape)
 
     def mean_squares(self, fields: np.ndarray) -> np.ndarray:
-        """[type, t], over the seats of each type's nodes."""
-        squares = np.mean(fields.reshape(*self._seats.shape, 2, -1) ** 2, axis=2)
-        return np.einsum("ka,kat->at", self._seats / self._seats.sum(axis=0), squares)
+        """[type, t], over the seats of each type's nodes that have that planted time."""
+        squares = fields.reshape(*self._seats.shape[:2], 2, -1).swapaxes(2, 3) ** 2
+        return np.average(squares, axis=(0, 3), weights=self._seats)

@@ -73,11 +73,16 @@ class Inference:
         faint = FAINT * np.array([self.shape[1], self.shape.sum(axis=0)])
         return np.ascontiguousarray(found[..., self.time] + faint)
 
-    def typical_beliefs(self, pool: int, messages: np.ndarray) -> np.ndarray:
-        """[message, t]: the weight of each time, beside a typical cavity of that kind and type."""
-        explained, needs = self.typical_cavities[pool].reshape(2, len(self.courses), -1)
-        by_course = messages.reshape(len(messages), 2, *needs.shape)
-        return np.einsum("npct,pct->nt", by_course, np.array([explained + needs, explained]))
+    def beliefs_at_seats(self, pool: int, table: np.ndarray, of_cavities: bool) -> np.ndarray:
+        """[slot, t]: the weight of each time, if the seat's other side is typical of that pool."""
+        if of_cavities:
+            H, U = self.typical_messages[pool]
+            factors = np.array([H + U, H])
+        else:
+            I, N = self.typical_cavities[pool]
+            factors = np.array([I + N, I])
+        factors = factors.reshape(2, len(self.courses), -1)
+        return np.einsum("npct,pct->nt", table.reshape(len(table), *factors.shape), factors)
 
     def own_factors(self, index: int, nodes: Nodes, blind: bool) -> np.ndarray:
         """[node, entry]: the prior, times the likelihood of its observations unless blind."""

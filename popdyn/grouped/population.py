@@ -20,7 +20,7 @@ from popdyn.grouped.footprint import grouped_bytes, least_size
 from popdyn.grouped.inference import Inference
 from popdyn.grouped.kernels.nodes import Links, settle, update_nodes
 from popdyn.grouped.measuring import Measuring, Visited
-from popdyn.grouped.wiring import Round, Wiring
+from popdyn.grouped.wiring import Wiring
 
 OBSERVED, BLIND = VIEWS = range(2)  # the rescaled scores need each message without observations too
 HINT = 1e-9  # the weight that the planted start gives to any other time
@@ -79,7 +79,13 @@ class GroupedPopulation:
             np.random.default_rng([self._key, 0]),
         )
         self._wiring = Wiring(self._disorder, self.size, rng, counts)
+        self._forget_importance()
         self._balancing = Balancing(self._disorder, self._wiring.cavities, self._wiring.expected)
+
+    def _forget_importance(self) -> None:
+        """A sweep fills in what is NaN, so a design can hand the same draws to its other runs."""
+        slots = len(self._wiring.cavities.label) + len(self._wiring.messages.label)
+        self.importance = np.full(slots, np.nan)
 
     def _start(self) -> None:
         """Fill each slot with the mean message without observations, or with its planted time."""
@@ -93,15 +99,13 @@ class GroupedPopulation:
             if self.init == "planted":
                 tables[-1][OBSERVED] *= np.where(inference.time == time[:, None, None], 1, HINT)
         self.cavities, self.messages = tables  # [view, slot, part, entry]
-        self.importance = np.ones(self.messages.shape[1])
 
     def resize(self, size: int) -> None:
         """Go on with this many nodes of each type in a sweep."""
         old = self._wiring
         self._share_out(size)
         self.cavities = self.cavities.take(self._wiring.cavities.take_over(old.cavities), axis=1)
-        kept = self._wiring.messages.take_over(old.messages)
-        self.messages, self.importance = self.messages.take(kept, axis=1), self.importance[kept]
+        self.messages = self.messages.take(self._wiring.messages.take_over(old.messages), axis=1)
 
     def sweep(self) -> None:
         """Draw new nodes, and then new factors."""
@@ -119,17 +123,18 @@ class GroupedPopulation:
 
     def _sweep(self) -> tuple[list[Visited], float, np.ndarray]:
         self.sweeps += 1
-        rng = np.random.default_rng([self._key, self.sweeps])
-        drawn = self._leader._drawn if self._leader else self._wiring.draw(self.importance, rng)
-        self._drawn: Round = drawn
-        visited = [self._visit(*each, index) for index, each in enumerate(drawn.nodes)]
+        rng, leader = np.random.default_rng([self._key, self.sweeps]), self._leader
+        nodes = leader._nodes if leader else self._wiring.nodes(self._importance(False), rng)
+        visited = [self._visit(*each, index) for index, each in enumerate(nodes)]
         sent = self.cavities[OBSERVED]
         if self.balance:
-            self.fields, sent = self._balancing(self.balance, sent, drawn.cavity_shares)
-        in_factors = self._send(drawn.factors, sent)
-        if not self._leader:
-            self.importance = self._importance(drawn.message_shares)
-        return visited, *in_factors
+            shares = (leader or self)._wiring.cavities.shares()
+            self.fields, sent = self._balancing(self.balance, sent, shares)
+        factors = leader._factors if leader else self._wiring.factors(self._importance(True), rng)
+        self._nodes: list[tuple[Nodes, Links]] = nodes
+        self._factors: list[tuple[Factors, Links]] = factors
+        self._forget_importance()
+        return visited, *self._send(factors, sent)
 
     def _visit(self, nodes: Nodes, links: Links, index: int) -> Visited:
         inference, log_evidence = self._inference, (np.zeros(len(nodes.time)), np.zeros(0))
@@ -179,19 +184,26 @@ class GroupedPopulation:
             np.add.at(attempts, factors.layer, factors.weight[:, None] * found.attempts.sum(axis=2))
         return log_evidence, attempts
 
-    def _importance(self, shares: np.ndarray) -> np.ndarray:
-        """[slot]: for the never infected, a message's share of their belief in each other time."""
-        slots, importance = self._wiring.messages, np.ones(len(shares))
-        labels = np.flatnonzero(slots.weighted)
-        for own, pool in zip(map(slots.of, labels), self._disorder.pool_of(labels), strict=True):
-            beliefs = self._inference.typical_beliefs(pool, self.messages[OBSERVED, own])[:, :-1]
-            means = np.einsum("n,nt->t", shares[own], beliefs)
-            importance[own] = np.einsum("nt,t->n", beliefs, 1 / (means + 1e-100))
+    def _importance(self, of_cavities: bool) -> np.ndarray:
+        """[slot]: for the never infected, its share of their belief in each other time."""
+        cavities, messages = self._wiring.cavities, self._wiring.messages
+        slots, table = (cavities, self.cavities) if of_cavities else (messages, self.messages)
+        importance = np.split(self.importance, [len(messages.label)])[of_cavities]
+        if not np.isnan(importance[0]):
+            return importance
+        importance[:], labels, shares = 1.0, np.flatnonzero(slots.weighted), slots.shares()
+        for own, pool in zip(
+            map(slots.of, labels.tolist()), self._disorder.pool_of(labels), strict=True
+        ):
+            beliefs = self._inference.beliefs_at_seats(pool, table[OBSERVED, own], of_cavities)
+            beliefs /= beliefs.sum(axis=1, keepdims=True) + 1e-300
+            means = np.einsum("n,nt->t", shares[own], beliefs[:, :-1])
+            importance[own] = np.einsum("nt,t->n", beliefs[:, :-1], 1 / (means + 1e-100))
         return importance
 
     def packed(self) -> dict[str, Array]:
         """All that a sweep changes, but for the fields and the balance."""
-        arrays = {"importance": Array(self.importance, ("message",))}
+        arrays = {"size": Array(np.array([self.size]), ("population",))}
         for name, slots, table in (
             ("cavity", self._wiring.cavities, self.cavities),
             ("message", self._wiring.messages, self.messages),
@@ -199,7 +211,7 @@ class GroupedPopulation:
             arrays[f"{name}_slots/count"] = Array(slots.counts, ("label",))
             arrays[f"{name}_slots/weight"] = Array(slots.weights, (name,))
             arrays[f"{name}_slots/content"] = Array(table, ("view", name, "vector", "entry"))
-        return arrays | {"size": Array(np.array([self.size]), ("population",))}
+        return arrays
 
     def restore(self, arrays: dict[str, Array], sweeps: int) -> None:
         """Take over what `packed` returned."""
@@ -209,8 +221,7 @@ class GroupedPopulation:
         )
         self._share_out(int(arrays["size"].data[0]), counts)
         self._wiring.cavities.weights, self._wiring.messages.weights = weights
-        self.cavities, self.messages = contents
-        self.importance, self.sweeps = arrays["importance"].data, sweeps
+        (self.cavities, self.messages), self.sweeps = contents, sweeps
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_solver": None}
@@ -218,7 +229,7 @@ class GroupedPopulation:
     def copy(self) -> Self:
         """A twin that will draw the same disorder for as long as its messages stay the same."""
         twin = copy.copy(self)
-        for name in ("cavities", "messages", "balance", "_wiring"):
+        for name in ("cavities", "messages", "importance", "balance", "_wiring"):
             shared = {id(self._disorder): self._disorder}
             setattr(twin, name, copy.deepcopy(getattr(self, name), shared))
         twin._solver = self._solver

@@ -5,13 +5,19 @@ import numpy as np
 FAVOURED = 0.4  # the share of the never infected readers that draw one sample by its importance
 
 
-def _ranks(labels: np.ndarray, asked: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """A random rank for each, among the `asked` that have its label."""
-    order = rng.permutation(len(labels))
-    order = order[np.argsort(labels[order].astype(np.min_scalar_type(len(asked))), kind="stable")]
-    rank = np.empty_like(order)
+def _ranks(labels: np.ndarray, count: int) -> np.ndarray:
+    """For each, how many before it have its label. There are `count` labels."""
+    order = np.argsort(labels.astype(np.min_scalar_type(count)), kind="stable")
+    asked, rank = np.bincount(labels, minlength=count), np.empty_like(order)
     rank[order] = np.arange(len(order)) - (np.cumsum(asked) - asked)[labels[order]]
     return rank
+
+
+def _systematic(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Positions in random order, each as nearly as often as its weight says."""
+    ends = np.cumsum(weights)
+    points = (np.arange(count) + rng.random()) * (ends[-1] / max(count, 1))
+    return rng.permutation(np.searchsorted(ends[:-1], points))
 
 
 class Slots:
@@ -39,52 +45,50 @@ class Slots:
         weights = np.where(self.weighted[self.label], self.weights, 1.0)
         return weights / np.bincount(self.label, weights)[self.label]
 
+    def _in_turn(self, labels: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+        """Each label's slots one after another, from a random first; and the rank of each turn."""
+        rank = _ranks(labels, len(self.counts))
+        first = (rng.random(len(self.counts)) * self.counts).astype(np.int64)[labels]
+        return self.starts[labels] + (rank + first) % self.counts[labels], rank
+
     def read(
         self,
         labels: np.ndarray,
         owner: np.ndarray,
         importance: np.ndarray,
         rng: np.random.Generator,
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    ) -> tuple[np.ndarray, np.ndarray]:
         """A slot for each of the labels, which are sorted by their `owner`, a node or a factor.
 
-        Returns the slots, their importance in units of their label's mean, and for each owner the
-        factor on its weight that undoes the use of importance.
+        Slots are read in turn, since a node that read one twice would count its evidence twice.
+        Returns the slots, and for each owner a factor on its weight that undoes the `importance`.
         """
-        shares, links = self.shares(), np.bincount(owner)
+        (slots, _), shares, links = self._in_turn(labels, rng), self.shares(), np.bincount(owner)
         importance = importance + 1e-200
         importance = importance / np.bincount(self.label, shares * importance)[self.label]
-        untouched = np.bincount(owner, self.weighted[labels]) == links
-        chosen = rng.random(len(links)) / FAVOURED
-        favoured = np.zeros(len(labels), bool)
-        favoured[
-            (np.cumsum(links) - links + chosen * links)[untouched & (chosen < 1)].astype(int)
-        ] = 1
-        # Systematic sampling: each slot is read as nearly as often as its share says.
-        laws = labels + len(self.counts) * favoured
-        asked = np.bincount(laws, minlength=2 * len(self.counts))
-        point = (_ranks(laws, asked, rng) + rng.random(len(asked))[laws]) / asked[laws]
-        first = self.starts[labels]
-        slots = first + (point * self.counts[labels]).astype(np.int64)
+        spared = np.bincount(owner, self.weighted[labels]) == links
+        chosen, favoured = rng.random(len(links)) / FAVOURED, np.zeros(len(labels), bool)
+        link = (np.cumsum(links) - links + chosen * links).astype(np.int64)
+        favoured[link[spared & (chosen < 1)]] = True
         for label in np.flatnonzero(self.weighted).tolist():
-            own = self.of(label)
-            for law, odds in (label, 1.0), (label + len(self.counts), importance[own]):
-                readers, ends = np.flatnonzero(laws == law), np.cumsum(shares[own] * odds)
-                slots[readers] = own.start + np.searchsorted(ends[:-1], point[readers] * ends[-1])
+            own, asking = self.of(label), labels == label
+            for readers, odds in (asking & ~favoured, 1.0), (asking & favoured, importance[own]):
+                slots[readers] = own.start + _systematic(shares[own] * odds, readers.sum(), rng)
         density = 1 - FAVOURED + FAVOURED * np.bincount(owner, importance[slots]) / links
-        return slots, importance[slots], np.where(untouched, 1 / density, 1.0)
+        return slots, np.where(spared, 1 / density, 1.0)
 
     def offer(
         self, labels: np.ndarray, weights: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
         """The slot that each new sample takes, or −1."""
-        rank = _ranks(labels, np.bincount(labels, minlength=len(self.counts)), rng)
-        first = (rng.random(len(self.counts)) * self.counts).astype(np.int64)[labels]
-        slots = self.starts[labels] + (rank + first) % self.counts[labels]
+        order = rng.permutation(len(labels))
+        labels, weights, taken = labels[order], weights[order], np.empty_like(order)
+        slots, rank = self._in_turn(labels, rng)
         accepted = self.weighted[labels] | (weights >= self.weights[slots] * rng.random(len(slots)))
         accepted &= rank < self.counts[labels]
         self.weights[slots[accepted]] = weights[accepted]
-        return np.where(accepted, slots, -1)
+        taken[order] = np.where(accepted, slots, -1)
+        return taken
 
     def take_over(self, other: "Slots") -> np.ndarray:
         """For each slot, one of the same label among the others, whose weight it takes."""

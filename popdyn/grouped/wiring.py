@@ -2,22 +2,15 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from popdyn.grouped.disorder import Disorder, Factors, Nodes
+from popdyn.grouped.footprint import fewest_messages
 from popdyn.grouped.kernels.nodes import Links
 from popdyn.grouped.slots import Slots
 
 PILOTS = 4  # sweeps' worth of draws, from which the slots are shared out
-
-
-class Round(NamedTuple):
-    nodes: list[tuple[Nodes, Links]]  # for each type
-    factors: list[tuple[Factors, Links]]  # for each kind and size
-    cavity_shares: np.ndarray  # [slot]: of its label, once the nodes have written theirs
-    message_shares: np.ndarray  # the same, once the factors have
 
 
 class Wiring:
@@ -39,42 +32,42 @@ class Wiring:
         by_pool = self.expected.reshape(*disorder.shape[:2], -1)
         room = size * disorder.seats_for_each_node()
         by_pool *= np.minimum(room / np.maximum(by_pool.sum(axis=-1), 1), 1)[..., None]
-        possible = disorder.course_chances() > 0
-        counts = counts or [np.maximum(np.rint(x), possible) for x in (self.expected, messages)]
+        possible = disorder.course_chances().reshape(by_pool.shape) > 0
+        for_messages = np.ones(disorder.shape[:2], np.int64)
+        for_messages[0] = list(map(fewest_messages, disorder.experiment.types))
+        fewest = possible.ravel(), (possible * for_messages[..., None]).ravel()
+        counts = counts or list(np.maximum(np.rint([self.expected, messages]), fewest))
         never = disorder.never_infected()
         self.cavities, self.messages = (Slots(each.astype(np.int64), never) for each in counts)
 
-    def draw(self, importance: np.ndarray, rng: np.random.Generator) -> Round:
+    def nodes(self, importance: np.ndarray, rng: np.random.Generator) -> list[tuple[Nodes, Links]]:
         """importance: [slot of a message], how much it believes in rare times."""
-        nodes, passed_on = [], np.ones(len(self.cavities.label))
+        found = []
         for index in range(self._disorder.shape[1]):
             drawn = self._disorder.nodes(index, self.size, rng)
             owner = np.repeat(np.arange(len(drawn.degree)), drawn.degree)
-            heard, important, factor = self.messages.read(drawn.heard, owner, importance, rng)
+            heard, factor = self.messages.read(drawn.heard, owner, importance, rng)
             # Each planted time keeps its exact weight.
             factor *= (
                 np.bincount(drawn.time)[drawn.time] / np.bincount(drawn.time, factor)[drawn.time]
             )
             told = self.cavities.offer(drawn.told, factor[owner], rng)
-            # A cavity believes in rare times as far as the node's other messages do.
-            others = np.maximum(np.bincount(owner, important)[owner] - important, 0)
-            passed_on[told[told >= 0]] = others[told >= 0]
-            links = Links(
-                np.r_[0, np.cumsum(drawn.degree)], heard, told, self._disorder.pool_of(drawn.told)
+            start, pools = np.r_[0, np.cumsum(drawn.degree)], self._disorder.pool_of(drawn.told)
+            found.append(
+                (drawn._replace(weight=drawn.weight * factor), Links(start, heard, told, pools))
             )
-            nodes.append((drawn._replace(weight=drawn.weight * factor), links))
-        factors = self._factors(passed_on, rng)
-        return Round(nodes, factors, self.cavities.shares(), self.messages.shares())
+        return found
 
-    def _factors(
+    def factors(
         self, importance: np.ndarray, rng: np.random.Generator
     ) -> list[tuple[Factors, Links]]:
+        """importance: [slot of a cavity]"""
         drawn = list(self._disorder.factors(self.size, rng))
         members = np.concatenate([np.full(len(x.told), x.told.shape[1]) for x in drawn])
         owner, start = np.repeat(np.arange(len(members)), members), np.r_[0, np.cumsum(members)]
         read = np.concatenate([each.heard.ravel() for each in drawn])
         written = np.concatenate([each.told.ravel() for each in drawn])
-        heard, _, weights = self.cavities.read(read, owner, importance, rng)
+        heard, weights = self.cavities.read(read, owner, importance, rng)
         weights *= np.concatenate([each.weight for each in drawn])
         told = self.messages.offer(written, self.size * weights[owner], rng)
         found, ends = [], np.cumsum([0, *(len(each.told) for each in drawn)])

@@ -10,7 +10,8 @@ import numpy as np
 
 from cavity.errors import InputError, one_of, whole
 from cavity.estimates import Estimate
-from cavity.factors.plans import require_solvable_groups
+from cavity.factors.plans import states_of_groups
+from cavity.factors.solver import STATE_BYTES
 from cavity.model.effects import structure_notes
 from cavity.model.energy import energy_notes
 from cavity.model.experiment import Experiment, require_whole
@@ -122,8 +123,8 @@ class FiniteSolver:
     def _size(self, experiment: Experiment) -> tuple[float, float]:
         """The bytes that plain sweeps need, and the number of entries in the messages."""
         require_whole(experiment)
+        scratch = STATE_BYTES * states_of_groups(experiment)
         if experiment.structure:
-            require_solvable_groups(experiment)
             self._type_sizes(experiment)  # refuses too few nodes
         elif self.network is None:
             check_feasible(experiment.graph, self.nodes)
@@ -132,7 +133,7 @@ class FiniteSolver:
         edges = self.nodes * experiment.graph.mean / 2
         seats = self.nodes * len(experiment.structure.group_layers) if experiment.structure else 0
         needed = bytes_needed(model, self.nodes, edges, seats=seats)
-        return OVERHEAD * needed, message_entries(model, edges, seats)
+        return OVERHEAD * needed + scratch, message_entries(model, edges, seats)
 
     def _type_sizes(self, experiment: Experiment) -> list[int]:
         if not (structure := experiment.structure):

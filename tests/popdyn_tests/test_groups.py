@@ -104,10 +104,35 @@ def test_a_slot_holds_the_law_that_the_weights_give():
         values = rng.integers(2, size=len(labels))
         taken = slots.offer(labels, 1 + 2.0 * values, rng)
         contents[taken[taken >= 0]] = values[taken >= 0]
-        read, _, factor = slots.read(labels, np.arange(len(labels)), 9 - 8 * contents, rng)
+        read, factor = slots.read(labels, np.arange(len(labels)), 9 - 8 * contents, rng)
         held.append([contents[read[0]], np.mean((contents[read] * factor)[1:])])
     assert np.mean(held, axis=0)[0] == pytest.approx(0.75, abs=0.06)
     assert np.mean(held, axis=0)[1] == pytest.approx(0.75, abs=0.005)
+
+
+def test_a_node_reads_no_message_twice():
+    """With one slot for a rare course it did, and SIR inferred 7% too many sources."""
+    run = popdyn.Run(TOWN.replace(mu=0.2, horizon=8), popdyn.Solver(population=10), seed=1)
+    run.advance(2)
+    ((nodes, links),) = run.population._nodes
+    own = np.split(links.heard, links.start[1:-1])
+    infected = [each for each, t in zip(own, nodes.time, strict=True) if t <= 8 and len(each) <= 7]
+    assert len(infected) > 40
+    assert all(len(set(each)) == len(each) for each in infected)
+
+
+def test_the_runs_of_a_design_share_their_draws():
+    """Its search hands the importances of one plan to the runs of the others."""
+    first, second = (
+        popdyn.Run(TOWN.replace(dilution=x), popdyn.Solver(population=100), seed=1).population
+        for x in (0.5, 0.2)
+    )
+    for _ in range(4):
+        second.importance = first.importance
+        first.sweep(), second.sweep()
+    for (_, one), (_, other) in zip(first._factors, second._factors, strict=True):
+        np.testing.assert_array_equal(one.heard, other.heard)
+    assert not np.allclose(first.messages, second.messages)
 
 
 def test_what_cannot_be_solved_with_groups_is_refused():
