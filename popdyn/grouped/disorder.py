@@ -25,6 +25,7 @@ class Nodes(NamedTuple):
     """Those of one type. Each has a link to each of its groups, and then one for each contact."""
 
     weight: np.ndarray  # they sum to 1
+    stratum: np.ndarray  # its time, or T+2 if it is immune
     time: np.ndarray  # the immune have 0
     course: np.ndarray
     outcomes: np.ndarray  # [occasion, node]: what its tests show
@@ -98,23 +99,31 @@ class Disorder:
         return labels // math.prod(self.shape[2:])
 
     def never_infected(self) -> np.ndarray:
-        """The labels of those who are never infected, for each kind and type."""
-        never = np.arange(np.prod(self.shape)).reshape(self.shape)[:, :, -1, :, 0].ravel()
-        return never[self.course_chances()[never] > 0]
+        """The labels of those who are spared or immune, for each kind and type."""
+        chosen = np.zeros(self.shape, bool)
+        chosen[:, :, -1, :, 0], chosen[:, :, 0, :, 0] = True, self.courses.immune
+        return np.flatnonzero(chosen.ravel() & (self.course_chances() > 0))
 
     def course_chances(self) -> np.ndarray:
         """[label of a cavity]: the chance of its course, given the rest of it."""
         found, times = np.zeros(self.shape), np.arange(self.shape[2])[:, None]
         for index in range(self.shape[1]):
-            own = self._course_laws(index)[np.minimum(times[:, 0], 1)]
+            gamma = self.experiment.types[index].planted.gamma
+            own = joint_law(
+                np.where(times[:, 0], 1, gamma), self._chances[index], self.courses.immune
+            )
+            own /= np.maximum(own.sum(axis=1, keepdims=True), 1e-300)
             np.add.at(found[0, index, ..., 0], (times, self._alike), own)
         return np.broadcast_to(found[:1, ..., :1], self.shape).ravel()
 
-    def _course_laws(self, index: int) -> np.ndarray:
-        """[whether the time is above 0, course]"""
-        gamma = self.experiment.types[index].planted.gamma
-        laws = joint_law(np.array([gamma, 1.0]), self._chances[index], self.courses.immune)
-        return laws / np.maximum(laws.sum(axis=1, keepdims=True), 1e-300)
+    def _strata(self, times: np.ndarray, index: int) -> np.ndarray:
+        """The law of the times, and then the chance of immunity, which would hide rare sources."""
+        others, immune = self._course_weights(index).sum(axis=1)
+        return np.r_[times * others, immune]
+
+    def _course_weights(self, index: int) -> np.ndarray:
+        """[whether it is immune, course]"""
+        return self._chances[index] * np.array([~self.courses.immune, self.courses.immune])
 
     def with_immune(self, times: np.ndarray, index: int) -> np.ndarray:
         """The law of the times of one type, if its immune have t = 0."""
@@ -124,18 +133,19 @@ class Disorder:
         """Each planted time gets its exact weight, and rare ones get more nodes."""
         own, contacts = self.experiment.types[index], self.arrivals[0][index]
         chances, degrees = own.graph.probabilities, np.flatnonzero(own.graph.probabilities)
-        law = self.with_immune(time_law(own.planted.gamma, contacts, chances, self._groups), index)
+        law = self._strata(time_law(own.planted.gamma, contacts, chances, self._groups), index)
         shares = np.cumsum(law + top_up(law))
         counts = np.diff(np.rint(shares * (count / shares[-1])), prepend=0).astype(np.int64)
         counts = np.maximum(counts, law > NEGLIGIBLE)
-        time = np.repeat(np.arange(len(law)), counts)
+        stratum = np.repeat(np.arange(len(law)), counts)
+        immune, time = np.divmod(stratum, self.shape[2])
         patterns, outcomes = self._patterns[index]
         for_degree, for_course, for_first, for_sensor, *for_tests = np.roll(
             evenly_spread(rng, len(time), 4 + len(patterns)), -1, axis=0
         )
         given = np.array([np.ones(len(degrees)), *times_by_degree(contacts, degrees, self._groups)])
         degree = len(self._groups) + degrees[choose(given * chances[degrees], time, for_degree)]
-        course = choose(self._course_laws(index), np.minimum(time, 1), for_course)
+        course = choose(self._course_weights(index), immune, for_course)
         occasion = np.arange(len(patterns))[:, None]
         pattern = occasion * patterns.shape[1] + choose(patterns, occasion, np.array(for_tests))
 
@@ -146,8 +156,8 @@ class Disorder:
         needs = hit & (np.bincount(node, hit, len(time)) == 1)[node]
         labels = self._labels(kind, index, time[node], course[node], 0)
         seen, sensor = outcomes[pattern, course, time], for_sensor < own.sensors
-        weight = law[time] / counts[time]
-        return Nodes(weight, time, course, seen, sensor, degree, labels + hit, labels + needs)
+        weight, heard, told = law[stratum] / counts[stratum], labels + hit, labels + needs
+        return Nodes(weight, stratum, time, course, seen, sensor, degree, heard, told)
 
     def _hits(
         self,
@@ -206,10 +216,11 @@ class Disorder:
     ) -> Factors:
         """Draw when each member is infected from elsewhere; the times follow by shortest paths."""
         (count, size), never, indices = types.shape, self.shape[2] - 1, range(self.shape[1])
-        laws = np.array([self.with_immune(self.times[kind, index], index) for index in indices])
-        theta, for_theta = tilted(laws, types, rng)
-        of_courses = np.concatenate([self._course_laws(index) for index in indices])
-        course = choose(of_courses, 2 * types + (theta > 0), rng.random(types.shape))
+        laws = np.array([self._strata(self.times[kind, index], index) for index in indices])
+        stratum, for_theta = tilted(laws, types, rng)
+        immune, theta = np.divmod(stratum, self.shape[2])
+        of_courses = np.concatenate([self._course_weights(index) for index in indices])
+        course = choose(of_courses, 2 * types + immune, rng.random(types.shape))
         sender = (layer[:, None] * len(self.courses) + course)[:, :, None]
         delay = choose(self._delays, sender, rng.random((count, size, size)))
         delay[:, np.arange(size), np.arange(size)] = never
@@ -219,6 +230,5 @@ class Disorder:
             time = np.minimum(theta, arrival)
         labels, weight = self._labels(kind, types, time, course, 0), weight * for_theta
         hit, needs = (arrival == time) & (time < never), time < theta
-        return Factors(
-            weight * (for_each_person / weight.sum()), layer, labels + needs, labels + hit
-        )
+        weight *= for_each_person / weight.sum()
+        return Factors(weight, layer, labels + needs, labels + hit)

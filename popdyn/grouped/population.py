@@ -74,10 +74,8 @@ class GroupedPopulation:
         self.assumed, self._inference = assumed, inference
 
     def _share_out(self, size: int, counts: Sequence[np.ndarray] = ()) -> None:
-        self.size, rng = (
-            max(size, least_size(self.experiment)),
-            np.random.default_rng([self._key, 0]),
-        )
+        self.size = max(size, least_size(self.experiment))
+        rng = np.random.default_rng([self._key, 0])
         self._wiring = Wiring(self._disorder, self.size, rng, counts)
         self._forget_importance()
         self._balancing = Balancing(self._disorder, self._wiring.cavities, self._wiring.expected)
@@ -142,14 +140,12 @@ class GroupedPopulation:
 
         def update(view: int) -> bool:
             scratch = np.empty((nodes.degree.max() + 3, *inference.shape.shape))
-            tables = inference.shape, self.messages[view], self.cavities[view], beliefs[view]
-            return update_nodes(
-                links, *tables, inference.typical_messages, log_evidence[view], scratch
-            )
+            tables = self.messages[view], self.cavities[view], beliefs[view]
+            evidence = inference.typical_messages, log_evidence[view]
+            return update_nodes(links, inference.shape, *tables, *evidence, scratch)
 
-        if not all(
-            self._team.run(lambda member: all(map(update, VIEWS[member :: self._team.size])))
-        ):
+        team = self._team
+        if not all(team.run(lambda member: all(map(update, VIEWS[member :: team.size])))):
             raise _impossible()
         return Visited(nodes, beliefs[OBSERVED], beliefs[BLIND], log_evidence[OBSERVED])
 
@@ -157,10 +153,8 @@ class GroupedPopulation:
         self, drawn: list[tuple[Factors, Links]], balanced: np.ndarray
     ) -> tuple[float, np.ndarray]:
         """Solve the factors. Returns their log-evidence, and [layer, (successes, failures)]."""
-        inference, shape = (
-            self._inference,
-            (len(self._inference.courses), self.experiment.horizon + 2),
-        )
+        inference = self._inference
+        shape = len(inference.courses), self.experiment.horizon + 2
         if self._solver is None:
             sizes = {each.told.shape[1] for each, _ in drawn}
             self._solver = GroupSolver(inference.courses.infectivity, sizes, self._team)
@@ -192,9 +186,8 @@ class GroupedPopulation:
         if not np.isnan(importance[0]):
             return importance
         importance[:], labels, shares = 1.0, np.flatnonzero(slots.weighted), slots.shares()
-        for own, pool in zip(
-            map(slots.of, labels.tolist()), self._disorder.pool_of(labels), strict=True
-        ):
+        for label, pool in zip(labels.tolist(), self._disorder.pool_of(labels), strict=True):
+            own = slots.of(label)
             beliefs = self._inference.beliefs_at_seats(pool, table[OBSERVED, own], of_cavities)
             beliefs /= beliefs.sum(axis=1, keepdims=True) + 1e-300
             means = np.einsum("n,nt->t", shares[own], beliefs[:, :-1])

@@ -47,15 +47,12 @@ class Wiring:
             drawn = self._disorder.nodes(index, self.size, rng)
             owner = np.repeat(np.arange(len(drawn.degree)), drawn.degree)
             heard, factor = self.messages.read(drawn.heard, owner, importance, rng)
-            # Each planted time keeps its exact weight.
-            factor *= (
-                np.bincount(drawn.time)[drawn.time] / np.bincount(drawn.time, factor)[drawn.time]
-            )
+            counts, totals = np.bincount(drawn.stratum), np.bincount(drawn.stratum, factor)
+            factor *= counts[drawn.stratum] / totals[drawn.stratum]  # each keeps its exact weight
             told = self.cavities.offer(drawn.told, factor[owner], rng)
             start, pools = np.r_[0, np.cumsum(drawn.degree)], self._disorder.pool_of(drawn.told)
-            found.append(
-                (drawn._replace(weight=drawn.weight * factor), Links(start, heard, told, pools))
-            )
+            links = Links(start, heard, told, pools)
+            found.append((drawn._replace(weight=drawn.weight * factor), links))
         return found
 
     def factors(

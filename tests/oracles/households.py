@@ -9,15 +9,16 @@ from tests.oracles.enumeration import Enumeration
 
 
 def _joint(size, horizon, gamma, lam, **disease):
-    """The law of who is infected by T; and the same, with member 0 infected by each time."""
+    """The law of who is not susceptible at T; and that, with member 0 infected by each time."""
     rates = lam * (1 - np.eye(size))[:, :, None] * np.ones(horizon)
     total, infected = np.zeros((2,) * size), np.zeros((2,) * size + (horizon + 1,))
     for states in itertools.product((0, 1), repeat=size):
         exact = Enumeration(rates, gamma, **disease)
         for node, state in enumerate(states):
-            exact.observe(node, (exact.t <= horizon) == state)
+            exact.observe(node, ((exact.t <= horizon) | exact.immune) == state)
         total[states] = exact.solve().evidence
-        infected[states] = total[states] * np.cumsum(exact.infection_times(0))[:-1]
+        by_time = exact.t[:, None] <= np.arange(horizon + 1)
+        infected[states] = total[states] * exact.marginal(0) @ by_time
     return total, infected
 
 

@@ -38,8 +38,9 @@ def solved(experiment, population=1000, sweeps=70, **settings):
         ({"gamma": 0.1, "lam": 0.4, "mu": 0.5}, {}, 0.1),
         ({"gamma": 0.1, "lam": 0.4, "mu": 0.5}, {"gamma": 0.2, "lam": 0.2, "mu": 0.0}, 0.1),
         ({"gamma": 1e-6, "lam": 0.4}, {}, 0.0),
+        ({"gamma": 1e-5, "lam": 0.4, "immune": 0.3}, {}, 0.0),
     ],
-    ids=["SI", "SIR", "mismatched", "rare"],
+    ids=["SI", "SIR", "mismatched", "rare", "rare beside the immune"],
 )
 def test_isolated_households_equal_enumeration(planted, assumed, false_rate):
     shares, tests = {1: 0.1, 2: 0.2, 4: 0.7}, {"dilution": 0.6, "false_rate": false_rate}
