@@ -47,7 +47,7 @@ def speed():
     sweep_ratio("SIR", 4, SIR | {"horizon": 16}, 2000)
 
 
-def accuracy(runs=6):
+def accuracy(runs=5):
     found = {"truth": [], "exact": [], "pairs": []}
     for seed in range(runs):
         rng = np.random.default_rng(seed)
@@ -57,11 +57,13 @@ def accuracy(runs=6):
         share = outbreak.size / PEOPLE
         found["truth"].append([share, share, len(outbreak.sources) / PEOPLE, SIR["gamma"]])
         for kind, largest in ("exact", None), ("pairs", 2):
-            fields = {"lam": LAM, "largest_group": largest, "tolerance": 1e-4, **SIR}
+            fields = {"lam": LAM, "largest_group": largest, "tolerance": 1e-3, **SIR}
             blind, tested = (one.infer(network, each, **fields) for each in ([], seen))
-            gamma = one.infer(network, seen, learn="gamma", **fields).learned["gamma"]
             shares = [1 - each.susceptible[:, -1].mean() for each in (blind, tested)]
-            found[kind].append([*shares, tested.infectious[:, 0].mean(), float(gamma.value)])
+            found[kind].append([*shares, tested.infectious[:, 0].mean()])
+            if kind == "exact":
+                gamma = one.infer(network, seen, learn="gamma", **fields).learned["gamma"]
+                found[kind][-1].append(float(gamma.value))
             print(seed, kind, tested.status, np.round(found[kind][-1], 4), gamma, flush=True)
     print("infected without tests, and with 30% tested; sources; learned gamma")
     for kind, rows in found.items():

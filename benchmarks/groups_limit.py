@@ -48,7 +48,7 @@ def finite():
         found = {"limit": popdyn.solve(experiment, seed=1, threads=1)}
         print(f"{disease}: {time.process_time() - start:.0f} s, {found['limit']['infected'][-1]}")
         found["finite"] = single_instance.average(
-            experiment, 20_000, graphs=10, tolerance=1e-3, seed=1, threads=1
+            experiment, 10_000, graphs=12, tolerance=1e-3, seed=1, threads=1
         )
         for name, each in found.items():
             at_the_end = (each[key][-1] for key in ("infected", "infected_inferred", "mmse", "auc"))
