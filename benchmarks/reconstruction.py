@@ -118,21 +118,24 @@ def real(retweets=None):
     cases += [("retweets", one.read_network(retweets), 0.5)] if retweets else []
     trials = []
     for name, network, lam in cases:
-        for cascades in (50, 150):
-            each = [trial(with_strengths(network, lam, seed), cascades, seed) for seed in range(3)]
+        for cascades, count in ((50, 3), (150, 2)):
+            each = [
+                trial(with_strengths(network, lam, seed), cascades, seed) for seed in range(count)
+            ]
             trials += report(f"{name}, M={cascades}", each)
     calibration("real networks", trials)
 
 
-def uneven(instances=4):
+def uneven(instances=3):
     """Hidden networks with λ uniform on [0, 1], so that some edges are too weak to be seen."""
-    trials = [on_random_graphs("er:4", 30, None, count, int(instances)) for count in (50, 150, 300)]
+    trials = [on_random_graphs("er:4", 30, None, count, int(instances)) for count in (50, 150)]
     calibration("uneven strengths", [each for group in trials for each in group])
 
 
 def strengths(instances=3):
     for cascades in (30, 100, 300, 1000, 3000):
-        on_random_graphs("rr:4", 20, None, cascades, int(instances), known=True)
+        count = int(instances) if cascades < 3000 else max(2, int(instances) // 2)
+        on_random_graphs("rr:4", 20, None, cascades, count, known=True)
 
 
 if __name__ == "__main__":
