@@ -149,7 +149,7 @@ def test_lambda_is_learned_from_exposures():
     grid = np.linspace(0.01, 0.99, 9801)
     escape = (1 - grid[:, None]) ** exposure
     best = grid[np.log(np.where(infected, 1 - escape, escape)).sum(axis=1).argmax()]
-    assert learned.value == pytest.approx(best, abs=0.05 * learned.error)
+    assert learned.value == pytest.approx(best, abs=0.002)
 
 
 def test_notes_on_reading_reach_a_result_in_python():

@@ -31,12 +31,13 @@ def test_the_plan_is_the_best_of_a_grid_and_gains_on_finite_graphs():
     assert np.dot([0.6, 0.4], 1 - np.array(list(found.plan.values()))) == pytest.approx(0.3)
     for plan in plans:
         other = popdyn.solve(TWO.replace(plan), **QUICK)["mmse"][3]
-        assert found.best.value < other.value + 3 * np.hypot(found.best.error, other.error)
+        margin = 3 * np.hypot(found.best.error, other.error)
+        assert found.best.value - other.value < margin < 0.05 * other.value
     assert found.gain.value > 3 * found.gain.error
     assert (found.status, found.notes) == ("converged", ())
     for plan, limit in ((found.plan, found.best), (dict.fromkeys(found.plan, 0.7), found.uniform)):
         finite = single_instance.average(TWO.replace(plan), 3000, graphs=8, seed=1, threads=1)
-        assert_close(finite["mmse"][3], limit)
+        assert_close(finite["mmse"][3], limit, precision=0.03)
 
 
 def test_a_target_is_reached_for_the_least_budget():

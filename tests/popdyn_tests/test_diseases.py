@@ -38,16 +38,16 @@ def test_seir_in_the_limit_agrees_with_finite_graphs(changes):
         "infected", "exposed", "infectious", "recovered_inferred", "mmse", "mmse_exposed",
         "auc_exposed", "time_mse_rescaled", "free_energy", "energy", "entropy",
     ):  # fmt: skip
-        assert_close(finite[name], limit[name])
+        assert_close(finite[name], limit[name], precision=0.08)
 
 
 def test_the_immune_do_not_hide_rare_sources():
     experiment = SEIR.replace(gamma=1e-6, immune=0.4, specificity=1)
     found, curve = solve(experiment, sweeps=100), prior_curve(experiment)
     for name in ("infected", "infected_inferred"):
-        assert_close(found[name], curve, slack=0)
+        assert_close(found[name], curve, slack=0, precision=0.015)
         assert np.all(found[name].error < 0.1 * curve)
-    assert_close(found["mmse"], found["posterior_variance"], slack=0)
+    assert_close(found["mmse"], found["posterior_variance"], slack=0, precision=0.02)
 
 
 def test_both_starts_meet_and_a_saved_run_continues(tmp_path):
@@ -126,7 +126,7 @@ def test_a_mean_and_a_specificity_are_learned_and_reported_as_such():
         specificity=0.9, assume={"period_mean": 4, "specificity": 0.8}, learn="period,specificity",
     )  # fmt: skip
     found = solve(experiment, sweeps=80, population=500)
-    assert_close(found.learned["period"], 2.5)
+    assert_close(found.learned["period"], 2.5, precision=0.015)
     assert_close(found.learned["specificity"], 0.9)
     assert found.learned["period"].error < 0.1
     assert (found.path["period"][0], found.path["specificity"][0]) == pytest.approx((4, 0.8))

@@ -50,7 +50,7 @@ def test_isolated_households_equal_enumeration(planted, assumed, false_rate):
     np.testing.assert_allclose(cavity.prior_curve(experiment), exact["infected"], rtol=1e-9)
     found = solved(experiment, sweeps=120)
     for name, value in exact.items():
-        assert_close(found[name], value, slack=1e-12 * np.max(value))
+        assert_close(found[name], value, slack=1e-12 * np.max(value), precision=0.02)
     for name in ("infected_inferred", "mmse", "free_energy"):
         assert np.all(found[name].error < 0.03 * exact[name])
 
@@ -64,7 +64,7 @@ def test_three_layers_of_couples_are_a_regular_graph(disease):
     assert planted_energy(couples) == pytest.approx(planted_energy(regular), rel=1e-9)
     found, expected = solved(couples, 2500), solved(regular)
     for name in ("mmse", "overlap", "time_mse_rescaled", "free_energy"):
-        assert_close(found[name], expected[name], slack=0)
+        assert_close(found[name], expected[name], slack=0, precision=0.05)
     assert np.all(found["mmse"].error < 0.04 * expected["mmse"].value)
 
 
@@ -73,7 +73,7 @@ def test_the_limit_is_that_of_finite_graphs():
     finite = single_instance.average(MIXED, 2000, graphs=12, seed=1, threads=1, tolerance=1e-3)
     names = "infected", "infected_inferred", "recovered_inferred", "exposed", "mmse", "mmse.old"
     for name in (*names, "auc", "time_mse_rescaled", "free_energy", "energy"):
-        assert_close(limit[name], finite[name])
+        assert_close(limit[name], finite[name], precision=0.08)
     assert np.all(np.hypot(limit["mmse"].error, finite["mmse"].error) < 0.004)
 
 

@@ -54,8 +54,12 @@ def test_gradients_equal_finite_differences_of_the_free_energy(recovery):
         analytic = gradient(values, expected_counts(series_at(values), names))
         rise = series_at(values + shift) - series_at(values - shift)
         gap = analytic[:, index] + rise[:, slot.FREE_ENERGY, 0] / 2e-5
-        assert_close(Estimate(gap.mean(), standard_error(gap)), 0)
-        assert abs(analytic[:, index].mean()) > 5 * standard_error(gap)
+        assert_close(
+            Estimate(gap.mean(), standard_error(gap)),
+            0,
+            precision=0.2,
+            scale=abs(analytic[:, index].mean()),
+        )
 
 
 def test_recovery_and_false_rate_are_learned():
@@ -84,7 +88,7 @@ def test_learning_ends_at_the_planted_values(planted, start, method):
     result = popdyn.solve(experiment, population=1000, precision=0.005, learn_method=method, seed=1)
     assert result.converged
     for name, learned in result.learned.items():
-        assert_close(learned, planted[name], slack=0)
+        assert_close(learned, planted[name], slack=0, precision=0.03)
         assert learned.error < 0.05 * planted[name]
 
 

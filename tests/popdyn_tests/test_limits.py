@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import popdyn
-from cavity import Experiment, ImpossibleError, InputError, prior_curve
+from cavity import Estimate, Experiment, ImpossibleError, InputError, prior_curve
 from tests.oracles.agreement import assert_close
 
 
@@ -87,15 +87,15 @@ def test_observed_hubs_do_not_underflow():
     result = solve(
         graph="degrees:1=0.999,1000=0.001", lam=0.05, test_time="0..8", population=400, sweeps=92
     )
-    assert_close(result["mmse"], result["posterior_variance"])
-    assert_close(result["infected_inferred"], prior_curve(result.experiment))
+    assert_close(result["mmse"], result["posterior_variance"], precision=0.1)
+    assert_close(result["infected_inferred"], prior_curve(result.experiment), precision=0.015)
 
 
 def test_perfect_recovery_at_few_sources():
     result = solve(graph="rr:3", gamma=0.003, lam=1)
     assert result.converged
     assert result["mmse"].value.max() < 1e-4
-    assert_close(result["free_energy"], binary_entropy(0.003))
+    assert_close(result["free_energy"], binary_entropy(0.003), precision=0.12)
 
 
 def test_oscillation_is_reported():
@@ -158,11 +158,11 @@ def test_every_nishimori_partner_agrees():
         (key, f"mean_{key}") for key in ("overlap", "overlap_rescaled", "auc", "auc_unobserved")
     ]
     for one, other in pairs:
-        assert_close(result[one], result[other])
+        assert_close(result[one], result[other], precision=0.02)
     assert_close(result["recovered"][8], result["recovered_inferred"][8])
     joint = result["joint_times"]
     assert joint.value.sum() == pytest.approx(1)
-    assert np.all(np.abs(joint.value - joint.value.T) <= 4.5 * np.hypot(joint.error, joint.error.T))
+    assert_close(joint, Estimate(joint.value.T, joint.error.T), slack=0)
 
 
 def test_the_planted_start_knows_the_truth_and_then_forgets_it():

@@ -59,9 +59,9 @@ def test_identical_types_give_the_answer_of_one(structure, changes):
     np.testing.assert_allclose(cavity.prior_curve(alike), cavity.prior_curve(one), rtol=1e-11)
     expected, found = solved(one, 1000, 100), solved(alike, 1000, 100, seed=2)
     for key in (*COMPARED, "free_energy", "energy"):
-        assert_close(found[key], expected[key])
+        assert_close(found[key], expected[key], precision=0.1)
     if "few" in found.by_type:  # it has pools of its own
-        assert_close(found["mmse.few"], expected["mmse"])
+        assert_close(found["mmse.few"], expected["mmse"], precision=0.03)
         assert np.ma.median(found["mmse.few"].error / found["mmse.many"].error) < 1.5
 
 
@@ -88,9 +88,9 @@ def test_the_limit_is_that_of_finite_graphs():
     assert set(limit) == set(finite)
     for key in (*COMPARED, "mmse_infectious", "recovered"):
         for name in (key, *(f"{key}.{owner}" for owner in limit.by_type)):
-            assert_close(finite[name], limit[name])
+            assert_close(finite[name], limit[name], precision=0.1)
     for name in ("free_energy", "energy"):
-        assert_close(finite[name], limit[name])
+        assert_close(finite[name], limit[name], precision=0.015)
 
 
 def test_the_closed_form_of_the_energy_is_what_the_messages_give():
@@ -112,8 +112,8 @@ def test_learning_ends_at_the_planted_values():
     assert limit.converged
     finite = single_instance.average(experiment, 6000, graphs=3, seed=1, threads=1)
     for name, value in planted.items():
-        assert_close(limit.learned[name], value)
-        assert_close(finite.learned[name], value)
+        assert_close(limit.learned[name], value, precision=0.015)
+        assert_close(finite.learned[name], value, precision=0.3)
         assert limit.learned[name].error < 0.06 * value
         assert finite.learned[name].error < 0.2 * value
 
@@ -124,7 +124,7 @@ def test_a_name_without_a_dot_learns_one_value_for_all():
         learn="false_rate",
     )  # fmt: skip
     learned = single_instance.average(experiment, 2000, graphs=5, seed=1, threads=1).learned
-    assert_close(learned["false_rate"], 0.05)
+    assert_close(learned["false_rate"], 0.05, precision=0.12)
     assert learned["false_rate"].error < 0.01
 
 

@@ -54,10 +54,10 @@ def test_errors_cover_and_alarms_are_rare_when_all_nodes_of_an_outbreak_agree():
 def test_on_a_tree_every_plan_is_calibrated(plan):
     found = one.check(TREE, outbreaks=100, **MODEL, **plan)
     assert (found.calibrated, found.status, found.notes) == ({"bp": True}, "converged", ())
-    assert_close(found.size_bias, 0)
-    assert_close(found.brier, found.expected_brier)
+    assert_close(found.size_bias, 0, scale=TREE.nodes)
+    assert_close(found.brier, found.expected_brier, precision=0.05)
     defined = ~found.stated.mask
-    assert_close(found.observed[defined], found.stated[defined])
+    assert_close(found.observed[defined], found.stated[defined], precision=0.03)
 
 
 def test_households_taken_as_pairs_are_found_biased():

@@ -87,7 +87,7 @@ def test_large_graphs_agree_with_the_limit(changes):
         "entropy",
         "time_mse_rescaled",
     ):
-        assert_close(finite[key], limit[key])
+        assert_close(finite[key], limit[key], precision=0.03)
 
 
 def test_a_comparison_learns_stores_and_draws(tmp_path):
@@ -103,7 +103,7 @@ def test_a_comparison_learns_stores_and_draws(tmp_path):
     solvers = popdyn.Solver(population=2000, precision=0.005), [one.FiniteSolver(1500, graphs=8)]
     found = cavity.compare(experiment, *solvers, out=tmp_path / "both.h5", seed=1)
     assert found.status == "converged"
-    assert_close(found.finite[0].learned["lam"], 0.3)
+    assert_close(found.finite[0].learned["lam"], 0.3, precision=0.08)
     gap = found.to_dict()["finite"][0]["differences"]["free_energy"]
     ours, theirs = found.finite[0]["free_energy"], found.limit["free_energy"]
     assert gap == pytest.approx((ours.value - theirs.value) / np.hypot(ours.error, theirs.error))

@@ -138,7 +138,7 @@ def test_a_law_can_gain_courses_while_it_is_learned():
     fields |= {"period": "gamma:2,0.2", "test": "state", "false_rate": 0.05}
     found = one.infer(network, seen, learn="period", threads=1, **fields)
     assert found.status == "converged"
-    assert abs(found.learned["period"].value - 3) < 3 * found.learned["period"].error
+    assert abs(found.learned["period"].value - 3) < 3 * found.learned["period"].error < 0.5
 
 
 def test_a_perturbation_dies_out_on_a_tree_of_groups():

@@ -8,8 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import single_instance as one
-from cavity import InputError
+from cavity import Estimate, InputError
 from single_instance.keywords import TESTING
+from tests.oracles.agreement import assert_close
 from tests.oracles.loopy import HOMES, households, loopy_case
 from tests.oracles.trees import TABLES, enumerate_case
 
@@ -33,9 +34,10 @@ def test_simulated_forecasts_equal_enumeration(seed, dynamics):
     found = one.forecast(network, method="mc", runs=20_000, seed=seed, **fields)
     for name, state in TABLES.items():
         law = np.array([exact.state_law(node, state) for node in range(exact.nodes)])
-        assert np.all(np.abs(getattr(found, name) - law) <= 4.5 * found.sampled.errors[name])
+        estimate = Estimate(getattr(found, name), found.sampled.errors[name])
+        assert_close(estimate, law, slack=0, precision=0.004, scale=1)  # ½/√runs is 0.0035
     size = np.cumsum(sum(map(exact.infection_times, range(exact.nodes))))[:-1]
-    assert np.all(np.abs(found.sampled.size.value - size) <= 4.5 * found.sampled.size.error + 2e-4)
+    assert_close(found.sampled.size, size, slack=2e-4, precision=0.004, scale=exact.nodes)
 
 
 def test_two_error_bars_of_a_simulated_forecast_cover_95_percent():

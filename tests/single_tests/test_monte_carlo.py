@@ -24,7 +24,9 @@ def test_the_sampler_equals_enumeration_where_bp_does_not(changes):
     )
     assert found.success_rate == 1
     for estimate, state in ((found.susceptible, S), (found.infectious, I), (found.recovered, R)):
-        assert_close(estimate, [exact.state_law(node, state) for node in range(4)])
+        assert_close(
+            estimate, [exact.state_law(node, state) for node in range(4)], precision=0.004, scale=1
+        )
     with pytest.raises(AssertionError):
         assert_close(found.susceptible, one.infer(LOOPS, seen, **fields).susceptible)
 
@@ -44,8 +46,3 @@ def test_annealing_succeeds_when_slow_and_fails_when_rushed():
         ].value
 
     assert (success(0.15, 1000), success(0.15, 1)) == (1, 0)
-
-
-def test_on_a_tree_a_perturbation_dies():
-    found = one.stability([(0, 1), (1, 2)], [(0, 2, "I")], horizon=2, gamma=0.1, lam=0.5)
-    assert found["stable"] is True

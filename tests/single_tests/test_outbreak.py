@@ -13,6 +13,7 @@ from cavity.model.durations import Duration
 from single_instance import outbreak, simulate
 from single_instance.files.case_lists import Dates, read_cases
 from single_instance.investigation import sampling, summary
+from tests.oracles.agreement import assert_close
 from tests.oracles.line_lists import simulate_line_list
 
 LIST = """case,Date of onset,date_confirmed,date_of_recovery,Household ID,age
@@ -163,11 +164,13 @@ def test_a_simulated_list_is_learned_back_whatever_the_threads(monkeypatch):
     found = outbreak(table, end=70, seed=1)
     assert found.converged
     for name, value in truth.items():
-        assert found.learned[name].value == pytest.approx(value, abs=4 * found.learned[name].error)
+        # So few are infected from outside that the list only bounds that rate.
+        precision = 3 if name == "outside" else 0.45
+        assert_close(found.learned[name], value, error_bars=4, precision=precision)
     assert_calibrated(found, [None if x < 0 else x for x in everyone.infector])
     for layer, share in zip(found.layers, found.shares, strict=False):
         true = np.mean(everyone.route[everyone.ill] == layer)
-        assert share.value == pytest.approx(true, abs=4 * share.error)
+        assert_close(share, true, error_bars=4, precision=0.09, scale=1)
     monkeypatch.setattr(sampling, "THREADED_FROM", 0)
     monkeypatch.setattr(sampling, "WARM_UP", (9,))
     quick = [outbreak(table, seed=2, max_sweeps=50, threads=n) for n in (1, 2)]

@@ -27,7 +27,9 @@ def assert_draws_equal_enumeration(seed, dynamics):
     assert found.converged
     for name, state in TABLES.items():
         estimate = Estimate(getattr(found, name), found.sampled.errors[name])
-        assert_close(estimate, [exact.state_law(node, state) for node in nodes])
+        assert_close(
+            estimate, [exact.state_law(node, state) for node in nodes], precision=0.015, scale=1
+        )
     noise = 4.5 * 0.5 / np.sqrt(found.sampled.effective_size)
     for sender, receiver, chance in zip(*found.transmissions, strict=True):
         assert chance == pytest.approx(exact.transmissions(sender, receiver)[0], abs=noise)
@@ -59,7 +61,7 @@ def assert_sources_equal_enumeration(seed, dynamics, origin):
     assert found.converged
     law /= 1 if origin == "many" else law.sum()
     assert law[found.ranking].sum() == pytest.approx(law.sum())
-    assert_close(Estimate(found.scores, found.errors), law[found.ranking])
+    assert_close(Estimate(found.scores, found.errors), law[found.ranking], precision=0.08)
 
 
 @pytest.mark.parametrize("examples", [2, pytest.param(40, marks=pytest.mark.slow)])
@@ -99,7 +101,7 @@ def test_households_without_tests_have_the_size_of_their_simulations():
     truth = one.forecast(network, method="mc", runs=4000, seed=1, **HOMES).sampled
     found = one.infer(network, [], method="mcmc", seed=1, threads=1, **HOMES)
     assert (found.status, found.notes) == ("converged", ())
-    assert_close(found.sampled.size, truth.size)
+    assert_close(found.sampled.size, truth.size, precision=0.08)
     low, high = found.sampled.size_interval(0.5)[:, -1]
     inside = np.mean((truth.sizes[:, -1] >= low) & (truth.sizes[:, -1] <= high))
     assert inside == pytest.approx(0.5, abs=4.5 * 0.5 / np.sqrt(found.sampled.effective_size))
@@ -128,7 +130,7 @@ def test_chains_that_cannot_reach_each_other_have_not_converged(monkeypatch):
     free = one.find_source(RING, seen, **fields)
     assert free.converged
     assert free.sampled.r_hat <= mixing.LARGEST_R_HAT
-    assert_close(Estimate(free.scores, free.errors), 1 / 6)
+    assert_close(Estimate(free.scores, free.errors), 1 / 6, precision=0.2)
 
 
 def test_a_contradiction_that_messages_miss_is_an_error(monkeypatch):
