@@ -14,9 +14,10 @@ import numpy as np
 import peer
 
 import single_instance as one
-from cavity.resources import map_on_threads
+from cavity.resources import map_on_threads, thread_count
 
 METHODS = ("bp", "dmpr", "dmp", "jordan")
+SAMPLING = {"chains": 4, "max_sweeps": 640, "seed": 0}
 
 
 def placing(scores, truth):
@@ -27,24 +28,38 @@ def placing(scores, truth):
 
 
 def rank_all(outbreak, seen, fields, methods):
-    found = {}
+    found, common = {}, {"threads": 1, "loop_check": False, **fields}
     for method in methods:
-        ranking = one.find_source(outbreak.network, seen, method=method, threads=1, **fields)
+        own = SAMPLING if method == "mcmc" else {}
+        ranking = one.find_source(outbreak.network, seen, method=method, **own, **common)
         first, rank = placing(ranking.scores, ranking.ranking.index(outbreak.sources[0]))
-        found[method] = first, rank, rank / outbreak.size, ranking.status == "converged"
+        found[method] = first, rank, rank / outbreak.size, ranking.converged, ranking.scores[0]
     return found
 
 
+def mean_and_error(table):
+    return table.mean(axis=0), table.std(axis=0, ddof=1) / np.sqrt(len(table))
+
+
 def report(title, cases, fields, methods=METHODS):
-    found = map_on_threads(lambda case: rank_all(*case, fields, methods), cases, 2, False, "")
+    threads = thread_count(None)
+    found = map_on_threads(lambda case: rank_all(*case, fields, methods), cases, threads, True, "")
     print(f"{title}: {len(cases)} outbreaks of {np.mean([c[0].size for c in cases]):.0f} nodes")
-    for method in methods:
-        table = np.array([each[method] for each in found], float)
-        mean, error = table.mean(axis=0), table.std(axis=0, ddof=1) / np.sqrt(len(table))
+    tables = {method: np.array([each[method] for each in found], float) for method in methods}
+    for method, table in tables.items():
+        mean, error = mean_and_error(table)
         print(
             f"  {method}: first {mean[0]:.1%} ± {error[0]:.1%}, rank {mean[1]:.2f} ± {error[1]:.2f}"
             f", rank/size {mean[2]:.3f} ± {error[2]:.3f}, converged {mean[3]:.0%}"
+            f", best score {mean[4]:.3f} ± {error[4]:.3f}"
         )
+    if "mcmc" in tables:
+        mean, error = mean_and_error(tables["mcmc"] - tables["bp"])
+        print(f"  mcmc − bp: first {mean[0]:.1%} ± {error[0]:.1%}")
+        mixed = tables["mcmc"][:, 3] > 0
+        for name, chosen in (("mixed", mixed), ("unmixed", ~mixed)):
+            means = [tables[x][chosen][:, [0, 4]].mean(axis=0).round(3) for x in ("bp", "mcmc")]
+            print(f"  {chosen.sum()} {name}: first and best score, of bp and of mcmc:", *means)
 
 
 def outbreaks(draw_network, fields, count, dilution=0.0, least=1):
@@ -108,7 +123,12 @@ def exhibition(path, count=100, mu=None):
     length = (np.ptp(one.read_network(path, columns="t,i,j").step) + 1) / 20
     network = one.read_network(path, columns="t,i,j", step=length)
     fields = {"horizon": 20, "lam": 0.2, "mu": float(mu or 1 - (1 - 0.0014) ** (length / 20))}
-    report("exhibition", outbreaks(lambda _: network, fields, int(count), least=10), fields)
+    for recovery in (fields["mu"], 0.0):
+        runs = (one.simulate(network, seed=k, **fields | {"mu": recovery}) for k in range(2000))
+        share, error = mean_and_error(np.array([each.size >= 10 for each in runs]))
+        print(f"with mu={recovery:.3g}, {share:.1%} ± {error:.1%} of outbreaks reach 10 nodes")
+    cases = outbreaks(lambda _: network, fields, int(count), least=10)
+    report("exhibition", cases, fields, ("mcmc", *METHODS))
 
 
 if __name__ == "__main__":
