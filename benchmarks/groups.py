@@ -47,28 +47,20 @@ def speed():
     sweep_ratio("SIR", 4, SIR | {"horizon": 16}, 2000)
 
 
-def accuracy(runs=5):
-    found = {"truth": [], "exact": [], "pairs": []}
-    for seed in range(runs):
-        rng = np.random.default_rng(seed)
-        network = households(4, rng)
-        outbreak = one.simulate(network, lam=LAM, seed=rng, **SIR)
-        seen = outbreak.observe(rng, dilution=0.7)
-        share = outbreak.size / PEOPLE
-        found["truth"].append([share, share, len(outbreak.sources) / PEOPLE, SIR["gamma"]])
-        for kind, largest in ("exact", None), ("pairs", 2):
-            fields = {"lam": LAM, "largest_group": largest, "tolerance": 1e-3, **SIR}
-            blind, tested = (one.infer(network, each, **fields) for each in ([], seen))
-            shares = [1 - each.susceptible[:, -1].mean() for each in (blind, tested)]
-            found[kind].append([*shares, tested.infectious[:, 0].mean()])
-            if kind == "exact":
-                gamma = one.infer(network, seen, learn="gamma", **fields).learned["gamma"]
-                found[kind][-1].append(float(gamma.value))
-            print(seed, kind, tested.status, np.round(found[kind][-1], 4), gamma, flush=True)
-    print("infected without tests, and with 30% tested; sources; learned gamma")
-    for kind, rows in found.items():
-        means, errors = np.mean(rows, axis=0), np.std(rows, axis=0, ddof=1) / np.sqrt(runs)
-        print(kind, *map("{:.4f} ± {:.4f};".format, means, errors))
+def accuracy():
+    rng = np.random.default_rng(0)
+    network = households(4, rng)
+    outbreak = one.simulate(network, lam=LAM, seed=rng, **SIR)
+    seen = outbreak.observe(rng, dilution=0.7)
+    print(f"infected {outbreak.size / PEOPLE:.4f}, sources {len(outbreak.sources) / PEOPLE:.4f}")
+    fields = {"lam": LAM, "tolerance": 1e-3, **SIR}
+    for kind, largest in ("exact", None), ("pairs", 2):
+        blind, tested = (one.infer(network, x, largest_group=largest, **fields) for x in ([], seen))
+        shares = [1 - each.susceptible[:, -1].mean() for each in (blind, tested)]
+        found = *shares, tested.infectious[:, 0].mean()
+        line = "infected {:.4f} without tests, and {:.4f} with 30% tested; sources {:.4f}"
+        print(kind, tested.status, line.format(*found), flush=True)
+    print("learned gamma:", one.infer(network, seen, learn="gamma", **fields).learned["gamma"])
 
 
 if __name__ == "__main__":
