@@ -1,4 +1,4 @@
-"""Learning back the λ of two layers: random contacts, and households as factors or as pairs."""
+"""Learning back the λ of two layers: random contacts, and households that meet as pairs."""
 
 import numpy as np
 
@@ -14,24 +14,23 @@ OBSERVED = {
 }
 
 
-def learned(size, protocol, seed, largest):
+def learned(size, protocol, seed):
     """[layer, (value, error)], or None if the fit gives none."""
     rng = np.random.default_rng(seed)
     contacts, groups = one.random_graph("er:2", NODES, rng), {n: n // size for n in range(NODES)}
     outbreak = one.simulate(contacts, groups=groups, lam=TRUTH, seed=rng, **MODEL)
     seen, start = outbreak.observe(rng, **protocol), dict.fromkeys(TRUTH, 0.15)
-    settings = {"learn": "lam", "threads": 1, "largest_group": largest}
+    settings = {"learn": "lam", "largest_group": 2, "threads": 1}
     found = one.infer(outbreak.network, seen, lam=start, **settings, **MODEL)
     if found.status != "converged":
         return None
     return [(each.value, each.error) for each in found.learned.values()]
 
 
-def report(size, observed, largest):
-    runs = 30 if size == 2 or "sensors" in OBSERVED[observed] else 5 if largest < size else 10
-    fits = [x for seed in range(runs) if (x := learned(size, OBSERVED[observed], seed, largest))]
-    case = f"households of {size}{' as pairs' * (largest < size)}, {observed}"
-    print(f"{case}: {len(fits)} of {runs} converge", flush=True)
+def report(size, observed):
+    runs = 30 if size == 2 or "sensors" in OBSERVED[observed] else 5  # loops make BP slow
+    fits = [fit for seed in range(runs) if (fit := learned(size, OBSERVED[observed], seed))]
+    print(f"households of {size}, {observed}: {len(fits)} of {runs} converge", flush=True)
     for k, (layer, truth) in enumerate(TRUTH.items() if len(fits) > 1 else ()):
         values, errors = np.array(fits)[:, k].T
         mean = f"{values.mean():.4f} ± {values.std(ddof=1) / np.sqrt(len(fits)):.4f}"
@@ -40,6 +39,6 @@ def report(size, observed, largest):
 
 
 if __name__ == "__main__":
-    for size, largest in (2, 2), (4, 2), (4, 4):
-        for observed in list(OBSERVED)[largest > 2 :]:
-            report(size, observed, largest)
+    for size in 2, 4:
+        for observed in OBSERVED:
+            report(size, observed)
