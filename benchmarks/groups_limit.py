@@ -1,6 +1,6 @@
 """Layers of groups in the limit.
 
-python benchmarks/groups_limit.py speed | finite | coverage pairs 40 | coverage households 20
+python benchmarks/groups_limit.py speed | finite | coverage pairs 25 | coverage households 11
 
 `speed` times a sweep beside a structure whose households are random contacts. `finite` puts the
 limit beside finite graphs. `coverage` solves the random experiments of validation.py with default
