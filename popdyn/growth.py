@@ -36,8 +36,8 @@ def require_measurable_stability(experiment: Experiment) -> None:
     require_fixed_parameters(experiment)
     if experiment.has_groups:
         raise InputError(
-            "with groups, the stability can be measured only on finite graphs: run `cavity "
-            "stability` with --nodes, or in Python use `single_instance.FiniteStability`"
+            "with groups, the stability can be measured only on finite graphs: give `nodes` to "
+            "the command stability, or in Python use `single_instance.FiniteStability`"
         )
 
 
