@@ -55,6 +55,7 @@ class Sample(NamedTuple):
     end: Convergence
     fitted: Fit | None
     notes: tuple[str, ...]
+    collapsed: bool
 
 
 def outcome(end: Convergence) -> Convergence:
@@ -161,7 +162,8 @@ class FiniteSolver:
         if experiment.learn:
             fitted = instance.fit(self.max_sweeps, steering)
         end = bp.converge(self.tolerance, self.max_sweeps, steering)
-        return Sample(instance.measure(end.beliefs), outcome(end), fitted, instance.network.notes)
+        sums = instance.measure(end.beliefs)
+        return Sample(sums, outcome(end), fitted, instance.network.notes, instance.collapsed)
 
     def __call__(
         self, experiment: Experiment, seed: int | None, threads: int | None, progress: bool = False
@@ -204,13 +206,20 @@ class FiniteSolver:
             values = np.array([each.values[index] for each in fits])
             known = all(each.learned[name].value is not None for each in fits)
             learned[name] = estimate_ratio(Ratio(name, values, defined=known), independent=True)
+        estimates = estimate_all(series, experiment, self.nodes, independent=True)
+        if collapsed := sum(each.collapsed for each in samples):
+            estimates |= dict.fromkeys(("free_energy", "entropy"), Estimate(None, None))
+            notes.append(
+                f"on {collapsed} of {len(samples)} graphs the messages give some observations "
+                "almost no probability, so the free energy and the entropy are undefined"
+            )
         return Result(
             experiment,
             self.describe(),
             seed,
             status,
             max(end.sweeps for end in ends),
-            estimate_all(series, experiment, self.nodes, independent=True),
+            estimates,
             learned,
             fits[0].path if fits else {},
             (*notes, *energy_notes(experiment), *structure_notes(experiment)),

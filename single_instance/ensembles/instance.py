@@ -34,6 +34,8 @@ def model_of(parameters: Parameters, horizon: int) -> Model:
 class Instance:
     """One graph with a planted epidemic and its tests, ready for belief propagation."""
 
+    collapsed = False  # whether `measure` found that the free energy rests on the messages' floor
+
     def __init__(
         self, experiment: Experiment, network: Network, rng: np.random.Generator, threads: int
     ) -> None:
@@ -127,6 +129,7 @@ class Instance:
         """Averages over nodes, as [slot, t] of cavity/kernels/sums.py. It spends the messages."""
         horizon, nodes = self.experiment.horizon, self.network.nodes
         found = self.bp.survey(True, list(self._prior_energies()), conditions=True)
+        self.collapsed = found.collapsed
         own_energy = found.expected[np.arange(nodes), self.of_node].sum() + np.sum(
             found.conditions * surprise(self.rows().likelihood)
         )

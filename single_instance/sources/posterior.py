@@ -33,7 +33,8 @@ AVERAGED_SURVEYS = 20
 class Posterior(NamedTuple):
     chances: np.ndarray  # for each node, of being a source
     end: Convergence
-    log_likelihood: float  # for one source drawn uniformly; meaningful if BP converged
+    # For one source drawn uniformly. It is meaningful if BP converged, and None after underflow.
+    log_likelihood: float | None
     sources: float  # how many BP believes in
 
 
@@ -98,7 +99,8 @@ def source_posterior(
     log_likelihood = found.log_evidence.sum() - np.log(rare * network.nodes * starts)
     if single and outside:  # the evidence includes explanations without a source
         log_likelihood += np.log(min(chances.sum(), 1.0))
-    first = Posterior(chances, end, float(log_likelihood), float(chances.sum()))
+    trusted = None if found.collapsed else float(log_likelihood)
+    first = Posterior(chances, end, trusted, float(chances.sum()))
     exact = rare <= VANISHING and first.sources < 1.001
     if exact or problem.unknown_age or only_guess or not single:
         return first

@@ -78,6 +78,8 @@ def likelihood_surface(
             candidates = problem.possible_sources(single=True)
             if method == "bp":
                 found = source_posterior(problem, candidates, True, ITERATION, 1)
+                if found.log_likelihood is None:
+                    return -np.inf, False
                 return found.log_likelihood, found.end.converged
         except ImpossibleError:
             return -np.inf, True
@@ -101,8 +103,8 @@ def _doubts(surface: Surface) -> list[str]:
     notes, best = [], surface.maximum
     if stuck := int(surface.unconverged.sum()):
         notes.append(
-            f"belief propagation did not converge at {stuck} of the {surface.unconverged.size} "
-            "points of the surface; its maximum is that of the others"
+            f"belief propagation did not converge, or underflowed, at {stuck} of the "
+            f"{surface.unconverged.size} points of the surface; its maximum is that of the others"
         )
     for name, values in (("lam", surface.lam), ("mu", surface.mu)):
         if 0 < best[name] < 1 and best[name] in (values[0], values[-1]):

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import single_instance as one
-from cavity import Estimate, InputError
+from cavity import Estimate, Experiment, InputError
 from single_instance.keywords import TESTING
 from tests.oracles.agreement import assert_close
 from tests.oracles.loopy import HOMES, households, loopy_case
@@ -101,3 +101,18 @@ def test_an_evidence_that_rests_on_the_floor_of_the_messages_is_not_used(monkeyp
     monkeypatch.setattr("single_instance.kernels.survey.COLLAPSED", np.inf)
     notes = one.find_source(triangle, seen, horizon=2, lam=0.5).notes
     assert any("3 of the 3 leading candidates" in note for note in notes)
+
+
+def test_nor_is_it_used_in_a_surface_or_a_free_energy():
+    chain, seen = [(0, 1), (0, 2)], [(0, 0, "I"), (1, 6, "S")]
+    surface = one.likelihood_surface(chain, seen, horizon=6, lam=[0.5, 1 - 1e-14], mu=[0, 0.5])
+    assert surface.unconverged.tolist() == [[False, False], [True, False]]
+    assert surface.log_likelihood.mask.tolist() == surface.unconverged.tolist()
+    slow = Experiment(graph="rr:1", horizon=6, gamma=0.3, lam=0.05)
+    fair, floored = (
+        one.average(slow.replace(assume={"lam": 1 - q}), 100, graphs=2, seed=1)
+        for q in (1e-8, 1e-14)
+    )
+    assert fair["free_energy"].value > 0 and not fair.notes
+    assert floored["free_energy"].value is floored["entropy"].value is None
+    assert "free energy and the entropy are undefined" in floored.notes[-1]
