@@ -1,6 +1,6 @@
 """Layers of groups in the limit.
 
-python benchmarks/groups_limit.py speed | finite | coverage pairs 25 | coverage households 11
+python benchmarks/groups_limit.py speed | finite | coverage pairs 25 | coverage households 8
 
 `speed` times a sweep beside a structure whose households are random contacts. `finite` puts the
 limit beside finite graphs. `coverage` solves the random experiments of validation.py with default
@@ -67,7 +67,13 @@ def as_groups(experiment):
 def with_households(experiment, rng):
     shares = dict(enumerate(rng.dirichlet(np.ones(4 if experiment.mu else 6)).tolist(), 1))
     contacts = {"graph": experiment.graph.spec, "lam": experiment.lam / 3}
-    return experiment.replace(structure={"layers": {"home": {"groups": shares}, "work": contacts}})
+    # A λ without a layer's name would be assumed or learned as one value for both layers.
+    at_home = {name: name.replace("lam", "lam.home") for name in dict(experiment.assume)}
+    return experiment.replace(
+        structure={"layers": {"home": {"groups": shares}, "work": contacts}},
+        assume={at_home[name]: value for name, value in dict(experiment.assume).items()},
+        learn=[at_home[name] for name in experiment.learn],
+    )
 
 
 def trial(family, kind, index):
@@ -86,7 +92,7 @@ def trial(family, kind, index):
         for key in KEYS if reference.converged else ():
             record["gaps"][key] = gaps(found[key], reference[key])
         for name, each in found.learned.items():
-            gap = abs(each.value - getattr(plain, name)) / each.error
+            gap = abs(each.value - getattr(plain, name.removesuffix(".home"))) / each.error
             record["gaps"][f"learned {name}"] = [[round(gap, 2)]] * 2
     worst = {key: max(each[1], default=0) for key, each in record["gaps"].items()}
     print(kind, index, found.status, f"{record['seconds']:.0f} s", found.details, worst, flush=True)
