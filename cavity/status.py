@@ -23,7 +23,7 @@ class Status(StrEnum):
         member._value_, member.meaning, member.__doc__ = text, meaning, meaning
         return member
 
-    CONVERGED = "converged", "the computation settled, and its checks found no fault"
+    CONVERGED = "converged", "the computation settled; any notes give the limits of its numbers"
     OUT_OF_SWEEPS = (
         "out_of_sweeps",
         "the computation stopped while its numbers were still changing, or not yet precise enough",
