@@ -22,7 +22,7 @@ from cavity_cli.published import CREDIT, published_rows
 COMMANDS = {each.name: each for each in (infinite.solve, grids.scan, grids.compare, trust.diagnose)}
 QUICK_POINTS, QUICK_CURVE_POINTS = 5, 7
 QUICK_PRECISION, QUICK_SWEEPS = 0.008, 400
-PUBLISHED = "#009E73"
+PUBLISHED = "#882255"  # a colour that none of our own curves has
 
 
 def declarations() -> dict[str, dict[str, dict[str, Any]]]:

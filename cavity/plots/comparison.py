@@ -15,7 +15,7 @@ from cavity.plots.result import draw_path
 from cavity.plots.scan import doubtful_points
 from cavity.plots.style import COLOURS, explain, panels, scale_of
 
-AGREEMENT: dict[str, Any] = {"color": "0.9", "zorder": 0}
+AGREEMENT: dict[str, Any] = {"color": "#F5EEDA", "zorder": 0}
 
 
 def draw_comparison(

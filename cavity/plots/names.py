@@ -43,8 +43,8 @@ _CHANCES = {
 _GAINS = {
     "overlap_rescaled": "rescaled overlap",
     "mean_overlap_rescaled": "rescaled expected overlap",
-    "time_mse_rescaled": "rescaled accuracy of infection times",
-    "time_variance_rescaled": "rescaled certainty of infection times",
+    "time_mse_rescaled": "rescaled accuracy of times",
+    "time_variance_rescaled": "rescaled certainty of times",
 }
 _SIZES = {
     "time": "time t",

@@ -12,7 +12,7 @@ from cavity.estimates import Estimate
 from cavity.model.experiment import canonical
 from cavity.plots.marks import cell_edges, curve, heat_map, name_x, name_y
 from cavity.plots.names import caption, label, limits, setting
-from cavity.plots.style import COLOURS, explain, panels, scale_of
+from cavity.plots.style import COLOURS, explain, is_logarithmic, panels, scale_of
 from cavity.scans.grid import Scan
 from cavity.status import Status
 
@@ -70,8 +70,9 @@ def _heat_map(axes: Any, part: Slice, found: Estimate, doubtful: np.ndarray, nam
     low, high = (shown.min(), shown.max()) if len(shown) else (0, 1)
     if high - low < 1e-12 * max(abs(high), 1e-100):
         low, high = max(low - 0.05, least), min(high + 0.05, most)
-    # A few tiny values along one edge should not cost the rest of the map its contrast.
-    crowded = len(shown) and np.quantile(shown, 1 / 3) < high / COLOUR_STEPS
+    # Over evenly spaced parameters, tiny values are only a tail, and the large ones matter.
+    decades = any(map(is_logarithmic, part.axes.values()))
+    crowded = decades and len(shown) and np.quantile(shown, 1 / 3) < high / COLOUR_STEPS
     norm = scale_of(found, ~doubtful) if crowded else "linear"
     mesh = heat_map(axes, part.axes, values, doubtful, norm=norm, vmin=low, vmax=high)
     axes.figure.colorbar(mesh, ax=axes, pad=0.02)
@@ -85,6 +86,8 @@ def _curves(axes: Any, part: Slice, found: Estimate, doubtful: np.ndarray, name:
     axes.set_yscale(scale_of(found, ~doubtful))
     for (where, text), colour in zip(members, cycle(COLOURS)):
         curve(axes, x, found[where], name, doubtful[where], colour, label=text)
+    if name.endswith("growth_rate"):
+        axes.axhline(0, color="0.6", linewidth=0.8, zorder=0)
     if name == f"learned.{x_name}":
         (diagonal,) = axes.plot(x, x, color="black", linestyle=":", linewidth=1)
         explain(axes, "true value", diagonal)

@@ -6,6 +6,7 @@ from typing import Any
 from cavity.plots.style import PANEL, TITLE_INCHES, DisplayedFigure, panels_of
 
 MOST_COLUMNS = 3
+SMALLEST = (9, 5)  # inches, which leave room for long titles side by side
 
 
 def sheet_for(figures: Sequence[Any]) -> tuple[Any, list[Any]]:
@@ -20,7 +21,7 @@ def sheet_for(figures: Sequence[Any]) -> tuple[Any, list[Any]]:
         lines[-1].append(shape)
     heights = [PANEL[1] * max(rows for rows, _ in line) + TITLE_INCHES for line in lines]
     widths = [[columns for _, columns in line] for line in lines]
-    inches = max(PANEL[0] * max(map(sum, widths)), 9), sum(heights)
+    inches = max(PANEL[0] * max(map(sum, widths)), SMALLEST[0]), max(sum(heights), SMALLEST[1])
     sheet = DisplayedFigure(figsize=inches, layout="constrained")
     strips = sheet.subfigures(len(lines), squeeze=False, height_ratios=heights).flat
     return sheet, [

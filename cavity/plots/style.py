@@ -1,6 +1,7 @@
 """What all figures share: panels and their letters, legends beside the data, scales and saving."""
 
 import io
+import re
 import textwrap
 from itertools import count, product
 from pathlib import Path
@@ -44,12 +45,17 @@ def _inches(canvas: Any) -> float:
     return float(canvas.bbox.width / canvas.dpi)
 
 
+def _glued(words: str) -> str:
+    return words.replace(" ", "\0")
+
+
 def _wrapped(text: str, inches: float) -> str:
     """Lines that fit, broken after commas where possible, with a capital to start."""
     width = max(12, int(inches / (_TITLE_POINTS * _LETTER_WIDTH)))
     lines = []
     for line in (text[:1].upper() + text[1:]).splitlines():
-        phrases = (x.replace(" ", "\0") if len(x) < width else x for x in line.split(", "))
+        line = re.sub(r"at time \d+|\S+ nodes", lambda found: _glued(found[0]), line)
+        phrases = (_glued(each) if len(each) < width else each for each in line.split(", "))
         lines += textwrap.wrap(", ".join(phrases), width, break_on_hyphens=False)
     return "\n".join(lines).replace("\0", " ")
 

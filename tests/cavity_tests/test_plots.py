@@ -103,9 +103,9 @@ def test_a_heat_map_crosses_its_bad_cells_and_ends_where_its_parameters_do():
 
 
 @pytest.mark.parametrize(
-    ("lams", "scale"), [([1e-5, *LAMS[1:]], "linear"), ("1e-8:1:5:log", "log")]
+    ("lams", "scale"), [([1e-5, 2e-5, 0.3, 0.6, 0.9], "linear"), ("1e-8:1:5:log", "log")]
 )
-def test_colours_are_logarithmic_only_if_many_values_are_tiny(lams, scale):
+def test_colours_are_logarithmic_only_where_a_parameter_spans_decades(lams, scale):
     scan = scanned(MadeUp(bad=-1, error=0.0), dilution="0:1:4", lam=lams)
     assert cavity.plot(scan, ["auc"], [0]).axes[1].get_yscale() == scale
 
