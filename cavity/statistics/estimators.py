@@ -23,6 +23,7 @@ from cavity.statistics.uncertainty import TWO_SIGMA, standard_error
 FEWEST_FOR_AUC = 20  # nodes of the rarer class, over the whole run
 TIME = ("time",)
 UNSEEN = 1.5  # what no sample shows may still happen in 3 of them, which is two error bars
+ROUNDING = 2e-15  # the least relative error of a sum over many nodes
 
 
 class Ratio(NamedTuple):
@@ -62,6 +63,7 @@ def estimate_ratio(ratio: Ratio, independent: bool = False) -> Estimate:
         return Estimate.of(value, value * 0 + UNDEFINED, ratio.axes, defined)
     error = standard_error((numerator - value * denominator) / scale, independent)
     error = np.where(error < 1e-3 * ratio.resolution, UNSEEN * ratio.resolution, error)
+    error = np.where(error > 0, np.maximum(error, ROUNDING * np.abs(value)), 0.0)
     return Estimate.of(value, error, ratio.axes, defined)
 
 

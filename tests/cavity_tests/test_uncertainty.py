@@ -8,6 +8,7 @@ from cavity.kernels import vectors
 from cavity.kernels.jit import kernel
 from cavity.kernels.lanes import load
 from cavity.kernels.scores import score_node
+from cavity.statistics.estimators import Ratio, estimate_ratio
 from cavity.statistics.uncertainty import standard_error, transient_length
 
 
@@ -48,3 +49,11 @@ def test_the_paired_auc_equals_the_rank_statistic():
     wins, pairs = sums["lanes"][slot.RANKING :][:2, 0]
     exact = mannwhitneyu(p[sick], p[~sick]).statistic / (sick.sum() * (~sick).sum())
     assert wins / pairs == pytest.approx(exact, abs=4 * 0.5 / np.sqrt(sick.sum()))
+
+
+def test_no_error_bar_is_finer_than_rounding():
+    """Once everyone is infected, the measurements differ only in their last digit."""
+    series = 1 + 2.0**-52 * np.random.default_rng(1).integers(0, 3, 200)
+    found = estimate_ratio(Ratio("infected", series))
+    assert 2.0**-52 < found.error < 1e-14
+    assert estimate_ratio(Ratio("infected", np.ones(200))).error == 0
