@@ -104,7 +104,8 @@ class Judge:
         burn_in = disturbed + min(burn_in, len(calm) // 2)
         window = series[burn_in:]
         if len(window) < SHORTEST_WINDOW:
-            note = f"{len(series)} sweeps are too few to judge the errors"
+            since = " since the population or the parameters last jumped" * bool(disturbed)
+            note = f"{len(calm)} sweeps{since} are too few to judge the errors"
             return Verdict(Status.OUT_OF_SWEEPS, burn_in, note)
         verdict = self._verdict(window, size, burn_in, following, transient > 0.4 * len(calm))
         for index, (name, judge) in enumerate(self._by_type.items()):

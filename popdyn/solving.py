@@ -33,7 +33,8 @@ def solve(
     threads: by default, as many of the cores as the population can keep busy.
     progress: whether to show a progress bar.
     population: the number of messages to start with. It grows up to 16-fold if the precision needs
-        it. By default it is fitted to the precision, and is 10,000 with `sweeps` or `plain`.
+        it. By default it is fitted to the precision and may grow to 160,000, but with `sweeps` or
+        `plain` it is 10,000.
     precision: stop when the errors of mmse and free_energy are below this, and their relative
         errors below 15 times this.
     sweeps: run exactly this many instead.
