@@ -6,7 +6,7 @@ BIN := .venv/bin
 demo: .venv/installed
 	mkdir -p demo
 	$(BIN)/cavity scan --graph er:3 --dilution 0.5 --seed 1 --progress \
-		--horizon 12 --population 2000 \
+		--horizon 12 \
 		--vary gamma=1e-7:0.1:7:log --vary lam=0.1:0.9:5 --out demo/phase_diagram.h5
 	$(BIN)/cavity plot demo/phase_diagram.h5 --out demo/phase_diagram.png --force
 	@echo "Wrote demo/phase_diagram.h5 and demo/phase_diagram.png"
