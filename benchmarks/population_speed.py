@@ -75,6 +75,13 @@ def two_cores(horizon):
     print(f"  two cores: {t['one'] / t['two']:.2f}×; on two runs: {2 * t['one'] / t['pair']:.2f}×")
 
 
+def default_scan():
+    grid = {"gamma": "0.05:0.9:10", "lam": "0.05:0.9:10"}
+    scan = functools.partial(popdyn.scan, experiment(), grid, seed=1)
+    t = race({n: (functools.partial(scan, threads=n), 1) for n in (1, 2)}, rounds=2)
+    print(f"a scan of 100 default points: {t[1]:.1f} s on one core, {t[1] / t[2]:.2f}× on two")
+
+
 def relative(title, populations, rounds=15):
     t = race({name: (each.sweep, 3) for name, each in populations.items()}, rounds)
     each = {name: t[name] / populations[name].size for name in t}
@@ -90,6 +97,7 @@ if __name__ == "__main__":
     for horizon in (8, 32):
         against_dense(horizon)
         two_cores(horizon)
+    default_scan()
     relative("update by horizon", {f"T={T}": warmed(experiment(T)) for T in (8, 16, 32, 64)})
     dynamics = {"SI": {}, **{f"Δ={d}": {"delta": d} for d in (1, 2, 4, 8)}, "μ=0.3": {"mu": 0.3}}
     relative(
