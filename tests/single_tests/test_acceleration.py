@@ -132,9 +132,10 @@ def test_the_source_is_found_on_a_dense_graph():
     network, fields = one.random_graph("er:12", 100, seed=1), {"horizon": 6, "lam": 0.08}
     seen = one.simulate(network, sources=[0], seed=1, **fields).observe(1)
     plain, fast = (one.find_source(network, seen, damping=each, **fields) for each in (0, None))
-    assert (plain.status, fast.status, fast.notes) == ("out_of_sweeps", "converged", ())
+    assert (plain.status, fast.status) == ("out_of_sweeps", "converged")
+    assert ["triangles" in note for note in fast.notes] == [True]
     hurried = one.find_source(network, seen, max_sweeps=3, **fields)
-    assert "leading candidates as the only source" in hurried.notes[0]
+    assert any("leading candidates as the only source" in note for note in hurried.notes)
 
 
 def test_diagnostics_report_both_iterations_and_earn_their_status():
