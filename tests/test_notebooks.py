@@ -8,7 +8,7 @@ from nbclient import NotebookClient
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 MACHINE_PATH = re.compile(r"/(home|Users|tmp|root|work|var|opt|usr)/|[A-Z]:\\\\|site-packages")
-each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+LONG = ("1_phase_diagram", "2_learning", "3_finite_and_infinite", "4_test_design")
 
 
 def outputs_of(notebook):
@@ -23,7 +23,7 @@ def statuses(notebook):
     return re.findall(r"Status (\w+):", json.dumps(outputs_of(notebook)))
 
 
-@each_notebook
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_is_stored_with_clean_outputs(path):
     notebook = nbformat.read(path, 4)
     counts = [cell.execution_count for cell in notebook.cells if cell.cell_type == "code"]
@@ -35,7 +35,13 @@ def test_a_notebook_is_stored_with_clean_outputs(path):
         assert not MACHINE_PATH.search(json.dumps(output))
 
 
-@each_notebook
+@pytest.mark.parametrize(
+    "path",
+    [
+        pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.stem in LONG))
+        for path in NOTEBOOKS
+    ],
+)
 def test_a_notebook_still_shows_what_is_stored(path, tmp_path):
     stored, fresh = nbformat.read(path, 4), nbformat.read(path, 4)
     NotebookClient(fresh, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()

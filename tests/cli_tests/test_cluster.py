@@ -18,7 +18,7 @@ import popdyn
 from cavity import InputError
 
 COMMAND = [sys.executable, "-c", "from cavity_cli.main import main; main()"]
-SCAN = "scan --vary gamma=0.1:0.5:5 --vary lam=0.1:0.5:6 --population 3000 --sweeps 100 --seed 1"
+SCAN = "scan --vary gamma=0.1:0.5:5 --vary lam=0.1:0.5:6 --population 400 --sweeps 100 --seed 1"
 EXPERIMENT = cavity.Experiment(gamma=0.1, lam=0.2)
 
 

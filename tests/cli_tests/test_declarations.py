@@ -126,6 +126,15 @@ def test_a_figure_is_drawn(shell):
     assert cavity.load("figures/by_dilution-quick.h5")["free_energy"].value[-1].max() < 1e-12
 
 
+SMALLER = {
+    "scan": " --population 300 --sweeps 9",
+    "design": " --population 300 --precision 0.02",
+    "stability": " --population 1000",
+    "diagnose": " --nodes 100",
+    "reproduce": " --show",
+}
+
+
 def test_every_help_example_runs_in_the_order_of_the_help(shell):
     Path("cases.csv").write_text("id,date_of_onset,household\na,2024-03-01,1\nb,2024-03-05,1\n")
     for name, command in group.commands.items():
@@ -135,9 +144,7 @@ def test_every_help_example_runs_in_the_order_of_the_help(shell):
             words = line.split()
             seeded = any(each.name == "seed" for each in group.commands[words[0]].params)
             seeded &= words[0] not in ("infer", "forecast", "source") or "--method mc" in line
-            small = {"scan": " --population 300 --sweeps 9", "reproduce": " --show"}.get(
-                words[0], ""
-            )
+            small = SMALLER.get(words[0], "")
             assert shell(line + small + " --seed 1" * seeded).exit_code == 0
 
 

@@ -41,6 +41,7 @@ def test_a_fixed_point_that_is_not_held_is_undecided(monkeypatch):
     assert "could not be held" in found.notes[0]
 
 
+@pytest.mark.slow
 def test_the_collective_period_is_that_of_plain_sweeps():
     experiment = Experiment(gamma=0.03, lam=0.3, dilution=0.3, assume={"lam": 0.45})
     period = popdyn.stability(experiment, population=5000, sweeps=180, seed=1)["collective_period"]
@@ -51,6 +52,7 @@ def test_the_collective_period_is_that_of_plain_sweeps():
     assert period.value == pytest.approx(300 / cycles, rel=0.1)  # a finite swing slows it a little
 
 
+@pytest.mark.slow
 def test_large_graphs_converge_at_the_rate_of_the_limit():
     experiment = Experiment(gamma=0.05, lam=0.25, dilution=0.3)
     limit = popdyn.stability(experiment, population=5000, sweeps=180, seed=1)

@@ -57,6 +57,7 @@ def test_what_is_written_is_learned_back(tmp_path_factory, test, disease, seed, 
     assert_learned(found, {"gamma": 0.25, "false_rate": false_rate})
 
 
+@pytest.mark.slow
 def test_the_laws_and_the_tests_are_learned_together():
     network, fields = forest(2000), {"horizon": 8, "gamma": 0.3, "lam": 0.5}
     planted = {

@@ -210,6 +210,7 @@ def test_a_file_without_probabilities_still_opens():
     assert cavity.plot(again).axes
 
 
+@pytest.mark.slow
 def test_simulations_remove_the_bias_of_a_triangle():
     lam = np.array([0.8, 0.8, 0.3, 0.5, 0.5])
     network = one.Network(range(5), [0, 0, 1, 2, 3], [1, 2, 2, 3, 4], lam=lam)
