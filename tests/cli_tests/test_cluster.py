@@ -49,6 +49,21 @@ def wait_for(points, path, process):
         time.sleep(0.02)
 
 
+def test_another_version_on_a_worker_is_refused(client):
+    def pretend(version):
+        import cavity.version
+
+        cavity.version.__version__ = version
+
+    client.wait_for_workers(2, timeout=60)
+    client.run(pretend, "0.0.1")
+    try:
+        with pytest.raises(InputError, match=r"version mismatch.*epicavity 0\.0\.1"):
+            popdyn.scan(EXPERIMENT, {"gamma": [0.1]}, client=client)
+    finally:
+        client.run(pretend, cavity.__version__)
+
+
 def test_killing_a_worker_and_then_the_client_loses_nothing(shell, client):
     line = f"{SCAN} --scheduler {client.scheduler.address} --out cluster.h5"
     with subprocess.Popen([*COMMAND, *shlex.split(line)]) as process:
@@ -85,21 +100,6 @@ def test_a_point_that_kills_its_workers_is_recorded(client):
     scan = cavity.scan(EXPERIMENT, {"gamma": [0.1, 0.3, 0.2]}, Lethal(), client=client, seed=1)
     assert scan.status.tolist() == ["converged", "converged", "failed"]
     assert "KilledWorker" in scan[2].notes[0]
-
-
-def test_another_version_on_a_worker_is_refused(client):
-    def pretend(version):
-        import cavity.version
-
-        cavity.version.__version__ = version
-
-    client.wait_for_workers(2)
-    client.run(pretend, "0.0.1")
-    try:
-        with pytest.raises(InputError, match=r"version mismatch.*epicavity 0\.0\.1"):
-            popdyn.scan(EXPERIMENT, {"gamma": [0.1]}, client=client)
-    finally:
-        client.run(pretend, cavity.__version__)
 
 
 def test_an_unreachable_scheduler_is_named(shell):
