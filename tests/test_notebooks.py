@@ -8,7 +8,7 @@ from nbclient import NotebookClient
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 MACHINE_PATH = re.compile(r"/(home|Users|tmp|root|work|var|opt|usr)/|[A-Z]:\\\\|site-packages")
-LONG = ("1_phase_diagram", "2_learning", "3_finite_and_infinite", "4_test_design")
+QUICK = "6_patient_zero"
 
 
 def outputs_of(notebook):
@@ -38,7 +38,7 @@ def test_a_notebook_is_stored_with_clean_outputs(path):
 @pytest.mark.parametrize(
     "path",
     [
-        pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.stem in LONG))
+        pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.stem != QUICK))
         for path in NOTEBOOKS
     ],
 )
