@@ -104,7 +104,7 @@ class Report:
         return cls.from_contents(storage.read(path, cls.kind))
 
     def _remarks(self) -> list[str]:
-        status, explained = self.overall_status, meanings(np.ravel(self.status).tolist())
+        status, explained = self.overall_status, meanings(self.status)
         return explained + [labelled(note, status) for note in self.notes]
 
     def __repr__(self) -> str:

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from enum import StrEnum
 from typing import Self
 
+import numpy as np
+
 
 class Status(StrEnum):
     """How a computation ended. Trust a result's numbers only if it is `Status.CONVERGED`.
@@ -66,9 +68,9 @@ def finished(converged: bool) -> Status:
     return Status.CONVERGED if converged else Status.OUT_OF_SWEEPS
 
 
-def meanings(statuses: Iterable[str]) -> list[str]:
-    """A sentence on each of the statuses that occur, to print below a result's tables."""
-    present = set(statuses)
+def meanings(status: str | np.ndarray) -> list[str]:
+    """A sentence on a result's status, or on each that occurs in a scan's array of them."""
+    present = set(np.ravel(status).tolist())
     return [f"Status {each}: {each.meaning}." for each in Status if each in present]
 
 

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from typing import Any
 
 import click
-import numpy as np
 
 from cavity import Report
 from cavity.status import Status, labelled, meanings
@@ -22,6 +21,6 @@ def show(found: Report, as_json: bool, more_json: dict[str, Any] | None = None) 
         everything = {**found.to_dict(), **(more_json or {})}
         click.echo(json.dumps(notes_with_flags(everything), allow_nan=False))
     else:
-        explained = "\n".join(meanings(np.ravel(found.status).tolist()))
+        explained = "\n".join(meanings(found.status))
         click.echo("\n\n".join(filter(None, [*map(str, found.tables()), explained])))
     warn(found.notes, found.overall_status)
