@@ -86,6 +86,7 @@ def check(
     notes += grouped_contacts(network, spreading)[1] if "bp" in methods else []
     plan = Plan(network, spreading.horizon, protocol, like)
     known = {"model": spreading, "max_sweeps": max_sweeps, **plan.known_to_inference()}
+    taken = {name: with_largest_group(network, 2 if name == "pairs" else None) for name in methods}
 
     def trial(index: int) -> tuple[Scores, list[Status]]:
         rng = np.random.default_rng(derive_seed(seed, index))
@@ -94,8 +95,7 @@ def check(
         for name in methods:
             own: dict[str, Any] = {"loop_check": False, "threads": 1}
             own |= {"method": name, "seed": derive_seed(seed, index, 1)} if name == "mcmc" else {}
-            taken = with_largest_group(network, 2 if name == "pairs" else None)
-            found = infer(taken, seen, **known, **own)
+            found = infer(taken[name], seen, **known, **own)
             scores.append(Scores.of(found.infection_time, outbreak.infected_at))
             statuses.append(found.status)
         return Scores.stacked(scores), statuses
