@@ -1,7 +1,7 @@
 """An allowance for the bias of a finite pooled population, which falls as 1/N.
 
 One part is the square of the balancing fields, and the other the inverse size of a pool. Their
-factors are those of the largest biases seen between populations of 500 and of 20,000.
+factors are those of the larger biases that `benchmarks/finite_bias.py` finds.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,6 @@ import numpy as np
 from cavity.estimates import Estimate
 from cavity.kernels import sums as slot
 from cavity.model.experiment import Experiment
-from cavity.model.prior import prior_times
 
 # The estimates whose bias goes with a state's MMSE, where {0} is the state and {1} its suffix.
 _OF_A_STATE = ("{0}_inferred", "mmse{1}", "posterior_variance{1}", "overlap{1}", "mean_overlap{1}")
@@ -25,7 +24,11 @@ class Bias(NamedTuple):
     def of(cls, window: np.ndarray, experiment: Experiment, size: int) -> "Bias":
         """From measurements [sweep, slot, t] of a population of this size."""
         fields, per_pool = window[:, slot.FIELD].mean(axis=0), window.shape[-1] / (8 * size)
-        on_edges = experiment.graph.mean / 8 * np.sum(prior_times(experiment) * fields)
+        # A field moves a belief only where the time is in doubt. Where it is never in doubt, as
+        # among many sensors, nothing holds the field small, and it does no harm.
+        joint = window[:, slot.JOINT : slot.count(experiment.horizon)].mean(axis=0)
+        doubt = np.sum(joint * (1 - np.eye(len(joint))), axis=1)
+        on_edges = experiment.graph.mean / 5 * np.sum(doubt * fields)
         free_energy = abs(window[:, slot.FREE_ENERGY, 0].mean())
         # Without fields nothing was observed, and every message is exact. With groups, the
         # pools are split by course, which doubles their bias and leaves one even then.

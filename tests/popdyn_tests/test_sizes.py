@@ -52,3 +52,13 @@ def test_threads_are_fitted_to_the_population_unless_they_are_given(monkeypatch)
         each.resize(8000)
     assert (fitted._team.size, given._team.size) == (4, 3)
     assert (fitted.measure() == given.measure()).all()
+
+
+def test_where_every_time_is_seen_the_free_energy_is_the_energy_within_a_small_error():
+    """The balancing fields are large here, but they meet only beliefs that are certain."""
+    seen = Experiment(graph="rr:3", gamma=0.0025, lam=0.8, dilution=1, sensors=1)
+    result = popdyn.solve(seen, precision=0.01, seed=1)
+    assert result.converged
+    assert result.details["balance_field"] > 0.1
+    assert result.details["final_population"] == Solver(precision=0.01).first_population(seen)
+    assert abs(result["entropy"].value) < 3 * result["entropy"].error < 0.02
