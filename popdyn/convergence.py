@@ -36,6 +36,7 @@ class Verdict(NamedTuple):
     burn_in: int
     note: str = ""
     shortfall: float = 0.0  # if only precision is lacking: how many times more samples it takes
+    bias: float = 0.0  # the allowance for bias in that error, as a share of the error allowed
 
 
 def _gravity(verdict: Verdict) -> tuple[int, float]:
@@ -132,10 +133,7 @@ class Judge:
             or nishimori_violation(window, self.tolerance)
         ):
             return Verdict(Status.NISHIMORI_VIOLATED, burn_in, note)
-        excess, note = self._imprecision(window, size)
-        if excess >= 1:
-            return Verdict(Status.OUT_OF_SWEEPS, burn_in, note, excess**2)
-        return Verdict(Status.CONVERGED, burn_in)
+        return self._by_precision(window, size, burn_in)
 
     def _transient(self, series: np.ndarray) -> int:
         if not self.pooled:
@@ -192,13 +190,14 @@ class Judge:
             f"{self.curve[t]:.4g}"
         )
 
-    def _imprecision(self, window: np.ndarray, size: int) -> tuple[float, str]:
-        """The largest ratio of an error to what is allowed, and a sentence on it."""
+    def _by_precision(self, window: np.ndarray, size: int, burn_in: int) -> Verdict:
+        """The last test goes by the error that is largest beside what is allowed."""
         mmse, free_energy = window[:, slot.SQUARED_ERROR, :-1], window[:, slot.FREE_ENERGY, 0]
-        value, error = mmse.mean(axis=0), standard_error(np.c_[mmse, free_energy])
+        value, bias = mmse.mean(axis=0), np.zeros(window.shape[-1])
         if self.pooled:
-            bias = Bias.of(window, self.experiment, size)
-            error = np.hypot(error, np.append(value * bias.relative, bias.free_energy))
+            allowance = Bias.of(window, self.experiment, size)
+            bias = np.append(value * allowance.relative, allowance.free_energy)
+        error = np.hypot(standard_error(np.c_[mmse, free_energy]), bias)
         units = np.maximum(value, SMALL * self.variance)
         if value.max() > NEARLY_PERFECT * self.variance[peak := np.argmax(value)]:
             units[peak] = value[peak]
@@ -206,8 +205,11 @@ class Judge:
         allowed = np.minimum(self.precision, self.relative * units)
         checked = slice(-1 if self._of_one_type else None)  # a type has no free energy
         worst = int(np.argmax((error / allowed)[checked]))
+        if (excess := float(error[worst] / allowed[worst])) < 1:
+            return Verdict(Status.CONVERGED, burn_in)
         name = f"mmse at t={worst}" if worst < len(value) else "free_energy"
-        return float(error[worst] / allowed[worst]), (
+        note = (
             f"the error of {name} is {error[worst]:.2g}, and the precision "
             f"{self.precision:g} allows {allowed[worst]:.2g}"
         )
+        return Verdict(Status.OUT_OF_SWEEPS, burn_in, note, excess**2, bias[worst] / allowed[worst])

@@ -38,13 +38,15 @@ def apply_remedy(
         return False
     if verdict.status == Status.OSCILLATING and population.balance and population.balance.tighten():
         return True
-    overrun = window * max(verdict.shortfall, 1) / first_window(population.following)
+    # Sweeps take down the noise alone, into whatever room the bias leaves. Growth takes down both.
+    noise = max(verdict.shortfall, 1) - verdict.bias**2
+    overrun = noise * window / first_window(population.following)
     if verdict.status != Status.OUT_OF_SWEEPS and population.size < full_size:
         wanted = min(4 * population.size, full_size)
     elif verdict.status not in FINAL and (
-        overrun > LONGEST_WINDOW or _lasting_fault(verdict, tried)
+        overrun > LONGEST_WINDOW * (1 - verdict.bias**2) or _lasting_fault(verdict, tried)
     ):
-        wanted = population.size * round(np.clip(overrun / 2, 4, 16))
+        wanted = population.size * round(np.clip(max(overrun / 2, 1.5 * verdict.bias), 4, 16))
     else:
         return False
     size = _affordable(population.experiment, min(wanted, MOST_GROWTH * full_size))

@@ -6,7 +6,11 @@ import pytest
 
 import popdyn
 from cavity import Experiment, InputError
+from cavity.status import Status
 from popdyn import Solver
+from popdyn.convergence import Verdict, first_window
+from popdyn.pooled import PooledPopulation
+from popdyn.remedies import apply_remedy
 
 POINT = Experiment(gamma=0.1, lam=0.2, dilution=0.5)
 
@@ -62,3 +66,11 @@ def test_where_every_time_is_seen_the_free_energy_is_the_energy_within_a_small_e
     assert result.details["balance_field"] > 0.1
     assert result.details["final_population"] == Solver(precision=0.01).first_population(seen)
     assert abs(result["entropy"].value) < 3 * result["entropy"].error < 0.02
+
+
+@pytest.mark.parametrize(("bias", "size"), [(0.0, 100), (0.99, 400), (1.1, 400)])
+def test_a_population_grows_at_once_if_its_bias_leaves_no_room(bias, size):
+    population = PooledPopulation(POINT, 100, seed=1, threads=1)
+    verdict = Verdict(Status.OUT_OF_SWEEPS, 20, "", shortfall=1.5, bias=bias)
+    apply_remedy(population, verdict, first_window(), 92, 10_000)
+    assert population.size == size
