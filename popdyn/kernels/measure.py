@@ -36,7 +36,7 @@ from popdyn.kernels.gather import (
 from popdyn.kernels.pools import Pools, draw_pooled
 from popdyn.kernels.ranking import Records
 from popdyn.kernels.relay import relay
-from popdyn.kernels.update import Generation
+from popdyn.kernels.update import Generation, worth_prefetching
 
 AHEAD = 6  # nodes between a prefetch and its use
 
@@ -65,8 +65,12 @@ def measure_node(
     if not Z > 0.0:
         return False
 
-    # F = −ln Z + ½ Σ ln(Z/z), with one logarithm for many edges.
-    free_energy, edges = -math.log(Z) - LN2 * power, 1.0
+    # F = −ln Z + ½ Σ ln(Z/z), with one logarithm for many factors.
+    free_energy, edges = -LN2 * power, 1.0
+    if 1e-40 < Z < 1e40:
+        edges /= Z * Z
+    else:
+        free_energy -= math.log(Z)
     for k in range(degree - 1, -1, -1):
         z, cavity_power = leave_out(law, inbox, work, degree, k)
         Z_edge = rescaled(Z, power, cavity_power)
@@ -163,7 +167,7 @@ def measure(
     Pooled nodes take their `ranks`, which must be in random order for the sake of the AUC.
     """
     elements, rows = population.elements, population.rows
-    slots = len(sums) // blocks
+    slots, prefetching = len(sums) // blocks, worth_prefetching(population)
     delays = law.delays(load(assumed.constants, RATE), work, 0)
     offset = (draw(stream(key, blocks))[1] + 0.5) / 2.0**32
     while True:
@@ -191,7 +195,7 @@ def measure(
             for n in range(count):
                 plant(planted, elements, batch.nodes[np.uint64(n)], batch.links)
             for n in range(-AHEAD, count):
-                if n + AHEAD < count:
+                if prefetching and n + AHEAD < count:
                     coming = batch.nodes[np.uint64(n + AHEAD)]
                     for k in range(coming.first, coming.first + coming.degree):
                         link = batch.links[np.uint64(k)]

@@ -39,6 +39,7 @@ from popdyn.kernels.pools import Pools, draw_pooled
 from popdyn.kernels.relay import relay
 
 AHEAD = 20  # links between a prefetch and its use
+CACHED_BYTES = 2**20
 
 
 class Generation(NamedTuple):
@@ -54,6 +55,12 @@ class Dispatch(NamedTuple):
     factors: Vectors  # on I and on N, when they are sent
     beliefs: Vectors  # [element]: beside a typical receiver
     weights: np.ndarray  # [element]
+
+
+@inlined
+def worth_prefetching(generation: Generation) -> bool:
+    """A small generation stays in the cache, so prefetching it would only cost time."""
+    return generation.used[0] * generation.rows.itemsize > CACHED_BYTES
 
 
 @inlined
@@ -128,7 +135,7 @@ def update(
     work: Work,
 ) -> bool:
     """Fill blocks of `new` until none is left. Returns False on impossible observations."""
-    size = len(new.elements)
+    size, prefetching = len(new.elements), worth_prefetching(old)
     delays = law.delays(load(assumed.constants, RATE), work, 0)
     offset = (draw(stream(key, blocks))[1] + 0.5) / 2.0**32
     while True:
@@ -172,14 +179,14 @@ def update(
             fetched = owned = 0
             for n in range(count):
                 node = batch.nodes[np.uint64(n)]
-                while fetched < min(links, node.first + node.degree + AHEAD):
+                while prefetching and fetched < min(links, node.first + node.degree + AHEAD):
                     link = batch.links[np.uint64(fetched)]
                     fetch_ahead(old.rows, link.start, 1 + law.size())
                     latest = row_of(assumed.row_size, planted, link, planted.horizon)
                     fetch_ahead(old.rows, latest, law.size())
                     fetched += 1
                 # Other cores hold these lines from the last sweep; take them over early.
-                while owned < min(needed, at - start + 32) * new.rows.itemsize:
+                while prefetching and owned < min(needed, at - start + 32) * new.rows.itemsize:
                     prefetch_to_write(new.rows, start, owned)
                     owned += CACHE_LINE
                 index = position + done + n
