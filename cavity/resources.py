@@ -51,7 +51,7 @@ class Cancellation(threading.Event):
 
 
 def _stop_if_cancelled() -> None:
-    if hasattr(_this_thread, "cancellation") and _this_thread.cancellation.is_set():
+    if (cancellation := vars(_this_thread).get("cancellation")) and cancellation.is_set():
         raise CancelledError
 
 
@@ -73,7 +73,9 @@ class Team:
     def run(self, task: Callable[[int], R], alone: bool = False) -> list[R]:
         """What each member returns. The caller is member 0."""
         _stop_if_cancelled()
-        others = self._start(task, range(1, 1 if alone else self.size))
+        if alone or self.size == 1:
+            return [task(0)]
+        others = self._start(task, range(1, self.size))
         try:
             return [task(0), *(other.result() for other in others)]
         except BaseException:

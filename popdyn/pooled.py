@@ -55,6 +55,7 @@ class PooledPopulation(Population):
         observed = any(x.sensors or x.testing.takes_place(x.planted) for x in self._types)
         self.balance = Balance(self._receivers, experiment.bayes_optimal) if observed else None
         self.fields = np.zeros((2 * types, experiment.horizon + 2))
+        self._relayed = is_relayed(self.assumed)
         self._leader: PooledPopulation | None = None
         self._priors: dict[tuple[int, bytes], Prior] = {}  # by type, and by the pools that it has
         self._shape = types, experiment.horizon + 2, max(len(x.courses) for x in self._planted)
@@ -84,7 +85,7 @@ class PooledPopulation(Population):
         self._drawn: list[Draws] = self._leader._drawn if self._leader else self._draws(nodes)
         if not updating:
             return self._round(self._drawn, None, nodes)
-        balance, relayed = self.balance if self.sweeps >= 0 else None, is_relayed(self.assumed)
+        balance, relayed = self.balance if self.sweeps >= 0 else None, self._relayed
         if self._leader and not balance:
             self.fields = self._leader.fields
         # Rows that are held get their factors later.

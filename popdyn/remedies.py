@@ -64,14 +64,14 @@ def drop_harmful_balance(
     The fields' own noise acts as an observation of every node. Where the tests say next to nothing
     and hubs spread the epidemic fast, that noise is amplified, and the sweeps do better without it.
     """
+    if len(series) < RUNAWAY_SWEEPS or len(series) % (RUNAWAY_SWEEPS // 2):
+        return False
     if not (isinstance(population, Pooled) and population.balance):
         return False
-    if not population.experiment.bayes_optimal or len(series) < RUNAWAY_SWEEPS:
+    beliefs = np.array([each[slot.BELIEF, :-1] for each in series[-RUNAWAY_SWEEPS:]])
+    runaway = np.any(beliefs.min(axis=0) > RUNAWAY * curve + 1e-40)
+    if not (runaway and population.experiment.bayes_optimal):
         return False
-    limit, above = RUNAWAY * curve + 1e-40, True
-    for each in reversed(series[-RUNAWAY_SWEEPS:]):
-        if not (above := above & (each[slot.BELIEF, :-1] > limit)).any():
-            return False
     population.balance, population.fields = None, 0 * population.fields
     return True
 

@@ -194,6 +194,13 @@ def prior_times(experiment: Experiment) -> np.ndarray:
     """The exact law of a node's infection time, for t = 0..T+1. The immune have T+1."""
     if experiment.structure:
         return experiment.structure.shares @ list(map(prior_times, experiment.types))
+    whole, number, _ = place_of(experiment)
+    return _prior_times_of_type(whole, number).copy()
+
+
+@functools.lru_cache(maxsize=256)
+def _prior_times_of_type(whole: Experiment, number: int) -> np.ndarray:
+    experiment = whole.types[number]
     law = times_of(experiment, experiment.graph.probabilities)
     law *= 1 - experiment.immune
     law[-1] += experiment.immune
