@@ -5,7 +5,9 @@ python benchmarks/validation.py optimal 300 | mismatched 100 | learning 100
 Each experiment is solved with default settings, and again with ten times the population.
 Learned values are held against the planted ones, and the other estimates of a learning run against
 the Bayes-optimal solution. With --log, finished experiments are kept and the same command resumes.
-With --limit, a run that takes more processor seconds is given up, and counted as over_time.
+With --limit, a run that takes more processor seconds is given up, and counted as over_time. With
+--slow, one that takes more is held against an independent run of the default size instead, which
+tests its noise but not its bias.
 """
 
 import argparse
@@ -96,32 +98,37 @@ def solve_within(limit, experiment, **settings):
         signal.setitimer(signal.ITIMER_PROF, 0)
 
 
-def trial(kind, index, limit=0):
+def trial(kind, index, limit=0, slow=math.inf):
     experiment, start = random_experiment(kind, index), time.process_time()
     found = solve_within(limit, experiment, seed=2 * index)
     seconds = round(time.process_time() - start, 1)
     record = {"index": index, "gamma": experiment.gamma, "seconds": seconds, "gaps": {}}
+    record |= {"tenfold": seconds <= slow, "reference": {"status": "not run"}}
     if found is None:
-        return {**record, "status": "over_time", "tenfold": {"status": "not run"}}
+        return {**record, "status": "over_time"}
     record |= {"status": found.status, "notes": found.notes, "sweeps": found.sweeps}
     record |= found.details
-    for name, learned in found.learned.items() if found.converged else ():
+    if not found.converged:
+        return record
+    for name, learned in found.learned.items():
         gap = abs(learned.value - getattr(experiment, name)) / learned.error
         record["gaps"][f"learned {name}"] = [[round(gap, 2)]] * 2
-    tenfold = solve_within(
+    larger = {
+        "population": 10 * popdyn.Solver().first_population(experiment),
+        "precision": popdyn.Solver.precision / math.sqrt(10),
+    }
+    reference = solve_within(
         limit,
         experiment.replace(assume={}, learn=()) if experiment.learn else experiment,
-        population=10 * popdyn.Solver().first_population(experiment),
-        precision=popdyn.Solver.precision / math.sqrt(10),
         seed=2 * index + 1,
+        **(larger if record["tenfold"] else {}),
     )
-    if tenfold is None:
-        return {**record, "tenfold": {"status": "over_time"}}
-    largest = tenfold["mmse"][int(np.argmax(tenfold["mmse"].value))]
-    record["tenfold"] = {"status": tenfold.status, "notes": tenfold.notes, **tenfold.details}
-    record["tenfold"] |= {"sweeps": tenfold.sweeps, "error": largest.error / (largest.value or 1)}
-    if found.converged and tenfold.converged:
-        record["gaps"] |= {key: gaps(found[key], tenfold[key]) for key in KEYS}
+    if reference is None:
+        return {**record, "reference": {"status": "over_time"}}
+    record["reference"] = {"status": reference.status, "notes": reference.notes}
+    record["reference"] |= {"sweeps": reference.sweeps, **reference.details}
+    if reference.converged:
+        record["gaps"] |= {key: gaps(found[key], reference[key]) for key in KEYS}
     return {**record, "both": round(time.process_time() - start, 1)}
 
 
@@ -145,16 +152,20 @@ def coverage(records, prefix="", version=0):
 
 def report(records):
     print("under test:", dict(Counter(each["status"] for each in records)))
-    print("tenfold:", dict(Counter(each["tenfold"]["status"] for each in records)))
+    print("reference:", dict(Counter(each["reference"]["status"] for each in records)))
     seconds = np.percentile([each["seconds"] for each in records], [50, 90, 100])
     print("  seconds under test: median {:.1f}, nine in ten {:.1f}, most {:.0f}".format(*seconds))
-    errors = [each["tenfold"]["error"] for each in records if "error" in each["tenfold"]]
-    print(f"  error of its largest MMSE: median {np.median(errors):.2%}, most {max(errors):.2%}")
-    print("covered:", coverage(records), "; allowing for both errors:", coverage(records, "", 1))
-    for key in (*KEYS, "learned"):
-        print(f"  {key}: {coverage(records, key)}")
+    print("learned values cover the planted ones:", coverage(records, "learned"))
+    compared = [each for each in records if "mmse" in each["gaps"]]
+    repeated = [each for each in compared if not each["tenfold"]]
+    print(f"{len(repeated)} slow ones cover a repeat, with both errors:", coverage(repeated, "", 1))
+    others = [each for each in compared if each["tenfold"]]
+    print(f"{len(others)} cover a tenfold run:", coverage(others))
+    print("  with both errors:", coverage(others, "", 1))
+    for key in KEYS:
+        print(f"  {key}: {coverage(others, key)}")
     for decade in DECADES:
-        some = [each for each in records if math.floor(math.log10(each["gamma"])) == decade]
+        some = [each for each in others if math.floor(math.log10(each["gamma"])) == decade]
         print(
             f"  γ from 1e{decade}: {coverage(some)} of {len(some)}; mmse {coverage(some, 'mmse')}"
         )
@@ -166,11 +177,12 @@ if __name__ == "__main__":
     parser.add_argument("count", type=int)
     parser.add_argument("--log", type=Path, help="a file of finished experiments, one JSON a line")
     parser.add_argument("--limit", type=float, default=0, help="processor seconds for one run")
+    parser.add_argument("--slow", type=float, default=math.inf, help="see above; in seconds too")
     options = parser.parse_args()
     lines = options.log.read_text().splitlines() if options.log and options.log.exists() else []
     done = {record["index"]: record for record in map(json.loads, lines)}
     for index in sorted(set(range(options.count)) - set(done)):
-        done[index] = trial(options.kind, index, options.limit)
+        done[index] = trial(options.kind, index, options.limit, options.slow)
         if options.log:
             with options.log.open("a") as log:
                 print(json.dumps(done[index]), file=log)
