@@ -10,7 +10,7 @@ import numpy as np
 
 from cavity.estimates import Estimate
 from cavity.kernels import sums as slot
-from cavity.model.experiment import Experiment
+from cavity.model.experiment import Experiment, has_observations
 
 # The estimates whose bias goes with a state's MMSE, where {0} is the state and {1} its suffix.
 _OF_A_STATE = ("{0}_inferred", "mmse{1}", "posterior_variance{1}", "overlap{1}", "mean_overlap{1}")
@@ -30,9 +30,9 @@ class Bias(NamedTuple):
         doubt = np.sum(joint * (1 - np.eye(len(joint))), axis=1)
         on_edges = experiment.graph.mean / 5 * np.sum(doubt * fields)
         free_energy = abs(window[:, slot.FREE_ENERGY, 0].mean())
-        # Without fields nothing was observed, and every message is exact. With groups, the
-        # pools are split by course, which doubles their bias and leaves one even then.
-        pools = per_pool * (2 if experiment.has_groups else fields.any())
+        # If nothing is observed, every message is exact. With groups, the pools are split by
+        # course, which doubles their bias and leaves one even then.
+        pools = per_pool * (2 if experiment.has_groups else has_observations(experiment))
         return cls(0.06 * fields[:-1] + pools, float(on_edges + pools * free_energy))
 
     def widen(self, estimates: dict[str, Estimate]) -> dict[str, Estimate]:

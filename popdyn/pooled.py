@@ -8,7 +8,7 @@ import numpy as np
 
 from cavity.kernels import sums as slot
 from cavity.kernels import vectors
-from cavity.model.experiment import Experiment, place_of
+from cavity.model.experiment import Experiment, has_observations, place_of
 from cavity.model.prior import arrival_law
 from popdyn.balance import Balance, Prior, prior_receiver
 from popdyn.kernels.balance import SHARES, add_shares, release, weigh
@@ -52,7 +52,7 @@ class PooledPopulation(Population):
         self.weights = np.full(types * self.size, 1 / self.size)
         self.importance = np.zeros(types * len(self.weights))  # for each type of receiver in turn
         # Without observations nothing feeds back, and every message is exact.
-        observed = any(x.sensors or x.testing.takes_place(x.planted) for x in self._types)
+        observed = has_observations(experiment)
         self.balance = Balance(self._receivers, experiment.bayes_optimal) if observed else None
         self.fields = np.zeros((2 * types, experiment.horizon + 2))
         self._relayed = is_relayed(self.assumed)

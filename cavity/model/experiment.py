@@ -378,6 +378,12 @@ def place_of(experiment: Experiment) -> Place:
     return vars(experiment).get("_place") or Place(experiment, 0, ONE_CHANNEL)
 
 
+def has_observations(experiment: Experiment) -> bool:
+    """Whether anyone has a sensor or a test, in the whole of which this may be a type."""
+    types = place_of(experiment).whole.types
+    return any(each.sensors or each.testing.takes_place(each.planted) for each in types)
+
+
 def require_whole(experiment: Experiment) -> None:
     if place_of(experiment).whole is not experiment:
         raise InputError("this is one of an experiment's types; solve the whole experiment")

@@ -8,7 +8,7 @@ import numpy as np
 
 from cavity.errors import ImpossibleError, InputError
 from cavity.factors.solver import Block, GroupSolver
-from cavity.model.experiment import Experiment
+from cavity.model.experiment import Experiment, has_observations
 from cavity.model.parameters import Parameters
 from cavity.model.structured import coins
 from cavity.resources import Team, derive_seed, require_memory, resolve_seed
@@ -57,7 +57,7 @@ class GroupedPopulation:
         self._share_out(size)
         self._start()
         receivers = [prior_receiver(law) for laws in self._disorder.arrivals for law in laws]
-        observed = any(x.sensors or x.testing.takes_place(x.planted) for x in experiment.types)
+        observed = has_observations(experiment)
         self.balance = Balance(receivers, experiment.bayes_optimal) if observed else None
         self.fields = np.zeros((2 * len(receivers), experiment.horizon + 2))
 

@@ -2,12 +2,14 @@
 
 import pickle
 
+import numpy as np
 import pytest
 
 import popdyn
 from cavity import Experiment, InputError
 from cavity.status import Status
 from popdyn import Solver
+from popdyn.bias import Bias
 from popdyn.convergence import Verdict, first_window
 from popdyn.pooled import PooledPopulation
 from popdyn.remedies import apply_remedy
@@ -74,3 +76,12 @@ def test_a_population_grows_at_once_if_its_bias_leaves_no_room(bias, size):
     verdict = Verdict(Status.OUT_OF_SWEEPS, 20, "", shortfall=1.5, bias=bias)
     apply_remedy(population, verdict, first_window(), 92, 10_000)
     assert population.size == size
+
+
+@pytest.mark.parametrize(("dilution", "allowed"), [(0.5, 10 / 800), (1, 0)])
+def test_the_pools_have_a_bias_without_balancing_too_unless_nothing_is_observed(dilution, allowed):
+    experiment = POINT.replace(dilution=dilution)
+    population = PooledPopulation(experiment, 100, seed=1, threads=1)
+    population.balance = None
+    window = np.array([population.measure(then_sweep=True) for _ in range(3)])
+    np.testing.assert_allclose(Bias.of(window, experiment, 100).relative, allowed)
