@@ -11,8 +11,6 @@ from single_instance.bp.contacts import Contacts
 from single_instance.kernels.sweep import colour_greedily
 from single_instance.kernels.visit import Links
 
-CHUNK = 128
-
 
 def offsets(counts: np.ndarray) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(counts)])
@@ -51,4 +49,4 @@ class Schedule:
         reverse = np.roll(self.link_of_half, edges)[self.half]
         outward = contacts.rows.T.ravel().astype(np.int32)[self.half]
         start = offsets(degrees[self.order])
-        self.links = Links(start, reverse, outward, outward[reverse], not outward.any(), CHUNK)
+        self.links = Links(start, reverse, outward, outward[reverse], not outward.any())

@@ -17,6 +17,7 @@ from cavity.kernels.work import FLOOR
 from cavity.model.courses import EXPOSED, INFECTIOUS, RECOVERED, SUSCEPTIBLE
 from single_instance.kernels.seats import Seats, seat_count
 from single_instance.kernels.visit import (
+    CHUNK,
     OUTSIDE_H,
     TIMES,
     Evidence,
@@ -102,10 +103,10 @@ def survey(
     shared, nodes = law.delays(load(rates, 0), work, 0), len(found.log_evidence)
     inbox = law.inbox(messages, work.expanded)
     while True:
-        chunk = claim(next_node, links.chunk)
+        chunk = claim(next_node, CHUNK)
         if chunk >= nodes:
             return -1
-        for node in range(chunk, min(chunk + links.chunk, nodes)):
+        for node in range(chunk, min(chunk + CHUNK, nodes)):
             first = links.start[node]
             degree = links.start[node + 1] - first
             count = degree + seat_count(seats, node)

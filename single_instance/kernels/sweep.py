@@ -10,6 +10,7 @@ from cavity.kernels.node import leave_out
 from cavity.kernels.vectors import Vectors
 from single_instance.kernels.seats import Seats, seat_count
 from single_instance.kernels.visit import (
+    CHUNK,
     Evidence,
     Links,
     delays_along,
@@ -50,10 +51,10 @@ def sweep(
     shared, size = law.delays(load(rates, 0), work, 0), law.size()
     change = load(rates, 0) * 0.0
     while True:
-        chunk = claim(next_node, links.chunk)
+        chunk = claim(next_node, CHUNK)
         if chunk >= last:
             return largest(change), -1
-        for node in range(chunk, min(chunk + links.chunk, last)):
+        for node in range(chunk, min(chunk + CHUNK, last)):
             first = links.start[node]
             degree = links.start[node + 1] - first
             count = degree + seat_count(seats, node)

@@ -18,6 +18,7 @@ from cavity.model.courses import EXPOSED, INFECTIOUS, RECOVERED, SUSCEPTIBLE
 from single_instance.kernels.seats import Seats, believe_seated, leave_out_seat
 
 TIMES, FIRST, LATER, OUTSIDE_U, OUTSIDE_H = range(5)
+CHUNK = 128  # nodes that a thread takes at a time
 
 
 class Links(NamedTuple):
@@ -28,7 +29,6 @@ class Links(NamedTuple):
     outward: np.ndarray  # the row of `rates` towards the neighbour
     inward: np.ndarray
     uniform: bool  # every link has row 0
-    chunk: int  # nodes that a thread takes at a time
 
 
 class Evidence(NamedTuple):
