@@ -130,8 +130,10 @@ def _evidence_alone(
         bp.start()
         sweeps = min(LEADER_SWEEPS, int(iteration.max_sweeps))
         end = bp.converge(100 * iteration.tolerance, sweeps, bp.steering(iteration.damping))
+        if not end.converged:
+            return None
         found = bp.survey()
-        return found.log_evidence.sum() if end.converged and not found.collapsed else None
+        return None if found.collapsed else found.log_evidence.sum()
     except ImpossibleError:
         return -np.inf
 
