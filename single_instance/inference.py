@@ -16,6 +16,7 @@ from single_instance.bp.likelihood import NO_ROWS, Rows, sensor_rows
 from single_instance.bp.marginals import Marginals
 from single_instance.bp.matching import match_outbreak
 from single_instance.convert import network_with_groups
+from single_instance.kernels import survey
 from single_instance.keywords import FIELDS, Fields, spelled_out
 from single_instance.model import Model
 from single_instance.network import Network
@@ -24,10 +25,10 @@ from single_instance.sampling.posterior import Effort, sample
 from single_instance.sampling.start import guided_target
 
 COLLAPSED = (
-    "the messages give some observations almost no probability (under 1e-54), so the log-evidence "
-    "is undefined and the probabilities near them are unreliable. Either the model hardly allows "
-    'them, which a `false_rate` would mend, or short loops have misled it, which `method="mcmc"` '
-    "would"
+    f"the messages give some observations almost no probability (under {survey.COLLAPSED:g}), so "
+    "the log-evidence is undefined and the probabilities near them are unreliable. Either the "
+    "model hardly allows them, which a `false_rate` would mend, or short loops have misled it, "
+    'which `method="mcmc"` would'
 )
 
 
