@@ -153,12 +153,14 @@ class Calibration(NetworkReport):
             "size_bias",
             "observed",
         )
+        estimates = {name: getattr(self, name) for name in names}
+        calibrated, stated = self.calibrated, self.stated
         by_method = {
             method: {
-                "calibrated": self.calibrated[method],
+                "calibrated": calibrated[method],
                 "unconverged": self.unconverged[k],
-                **{name: getattr(self, name)[k].to_dict() for name in names},
-                "stated": plain(self.stated[k]),
+                **{name: each[k].to_dict() for name, each in estimates.items()},
+                "stated": plain(stated[k]),
             }
             for k, method in enumerate(self.methods)
         }
