@@ -35,33 +35,43 @@ def experiments():
 
 
 def window(experiment, size, sweeps):
+    """The measurements after the burn-in; None if the run reports a fault of its own."""
     run = Run(experiment, Solver(population=size, sweeps=sweeps), seed=size, threads=1)
-    burn_in = run.solve().details["burn_in"]
-    return np.array(run.series[burn_in:])
+    result = run.solve()
+    sound = result.status in ("converged", "out_of_sweeps")
+    return np.array(run.series[result.details["burn_in"] :]) if sound else None
 
 
-def in_allowances(experiment):
-    """The bias and its error, for the free energy and for the largest MMSE."""
+def biases(experiment):
+    """Of the free energy and the largest MMSE: the relative bias, its error, and the allowance."""
     size = Solver().first_population(experiment) // 2
     small = window(experiment, size, 500)
     large = window(experiment, RATIO * size, 140 if experiment.bayes_optimal else 220)
+    if small is None or large is None:
+        return
     mmse, allowed = large[:, slot.SQUARED_ERROR, :-1].mean(axis=0), Bias.of(small, experiment, size)
     peak = int(np.argmax(mmse))
     for index, t, allowance in (
         (slot.FREE_ENERGY, 0, allowed.free_energy),
         (slot.SQUARED_ERROR, peak, allowed.relative[peak] * mmse[peak]),
     ):
-        few, many, scale = small[:, index, t], large[:, index, t], RATIO / (RATIO - 1) / allowance
-        error = np.hypot(standard_error(few), standard_error(many))
-        yield scale * (few.mean() - many.mean()), scale * error
+        few, many, scale = small[:, index, t], large[:, index, t], RATIO / (RATIO - 1)
+        gap, error = few.mean() - many.mean(), np.hypot(standard_error(few), standard_error(many))
+        yield np.array([scale * gap, scale * error, allowance]) / abs(many.mean())
 
 
 if __name__ == "__main__":
-    found = np.array([list(in_allowances(each)) for each in experiments()])
-    for name, (bias, error) in zip(("free energy", "MMSE"), found.transpose(1, 2, 0), strict=True):
-        sharp = np.abs(bias[error < 0.5])
+    by_experiment = {each: list(biases(each)) for each in experiments()}
+    tried = [each for each, found in by_experiment.items() if found]
+    print(f"{len(by_experiment) - len(tried)} experiments report a fault, and are left out.")
+    found = np.array([by_experiment[each] for each in tried]).transpose(1, 2, 0)
+    for name, (bias, error, allowance) in zip(("free energy", "MMSE"), found, strict=True):
+        sharp = np.abs(bias / allowance)[error < allowance / 2]
         print(
-            f"{name}: of {len(bias)} biases, {np.sum(np.abs(bias) > 2 + 2 * error)} clearly exceed "
-            f"two allowances. The {len(sharp)} that are known within half an allowance have the "
-            f"median {np.median(sharp):.2f}, and the largest is {sharp.max():.2f}."
+            f"{name}: of {len(bias)} biases, {len(sharp)} are known within half an allowance. In "
+            f"allowances, their median is {np.median(sharp):.2f}, and the most {sharp.max():.2f}."
         )
+        for k in np.flatnonzero(np.abs(bias) > 2 * (allowance + error)):
+            print(
+                f"  {bias[k]:.1%} ± {error[k]:.1%}, and {allowance[k]:.1%} is allowed: {tried[k]}"
+            )
