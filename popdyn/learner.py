@@ -12,12 +12,15 @@ import numpy as np
 from scipy.special import expit, logit
 
 from cavity.estimates import Estimate
+from cavity.kernels import sums as slot
 from cavity.model import coins
+from cavity.model.prior import prior_variance
 from cavity.statistics import learning
 from cavity.statistics.estimators import Ratio, estimate_ratio
+from cavity.statistics.uncertainty import standard_error
 from cavity.statistics.unknowns import Unknowns
 from cavity.status import Status
-from popdyn.convergence import Verdict
+from popdyn.convergence import SMALL, Verdict
 from popdyn.probe import Probe, probe
 from popdyn.structured import AnyPopulation
 
@@ -101,15 +104,32 @@ class Learner:
         reach = STEADY * values * (1 - values) + self._edge
         return np.abs(target.value.clip(0, 1) - values) > error_bars * target.error + reach
 
+    def _falls_short(
+        self, target: Estimate, steps: np.ndarray, window: np.ndarray, response: np.ndarray
+    ) -> bool:
+        """Whether the mean of steps [sweep, parameter] may miss by over half the target's error.
+
+        Where hardly anyone escapes, their number is exponential in λ, and even a small step is not
+        linear. One that changes a posterior variance by a share r misses by about r/2 of itself.
+        """
+        changes = steps @ response[:, slot.VARIANCE, :-1]
+        clear = np.abs(changes.mean(axis=0)) - 2 * standard_error(changes)
+        least = SMALL * prior_variance(self.population.experiment) + 1e-14
+        share = np.max(clear / np.maximum(window[:, slot.VARIANCE, :-1].mean(axis=0), least))
+        missed = np.abs(steps.mean(axis=0)) * share / 2
+        return bool(np.any(missed > target.error / 2 + self._edge))
+
     def _jump(self, series: list[np.ndarray], values: np.ndarray) -> np.ndarray:
         start = max(len(series) // 2, self.last_jump + SETTLING)
         path = np.array(self.path[start:])
         centre, window = path.mean(axis=0), np.array(series[start:])
         if learning.is_level(learning.gradient(path, self.unknowns.counts(window))):
             return values  # a probe costs more than the run so far, and no step would be taken
-        known = self._probe(centre, *ROUGH_PROBE).information
-        target = self._estimate(self._targets(window, path, known))
-        if not np.any(self._far(target, values, 2) & known.identified):
+        known, response = self._probe(centre, *ROUGH_PROBE)
+        target = self._estimate(targets := self._targets(window, path, known))
+        far = np.any(self._far(target, values, 2) & known.identified)
+        steps = (targets - values) * known.identified
+        if not (far or self._falls_short(target, steps, window, response)):
             return values
         self.last_jump = len(series)
         # Ridges are straighter in log-odds.
@@ -165,14 +185,15 @@ class Learner:
             note = learning.unidentified_note(self.names, known.identified)
             verdict = Verdict(Status.UNIDENTIFIABLE, verdict.burn_in, note)
         elif verdict.status == Status.CONVERGED:
-            if np.any(self._far(best, used, 4) | (swing > self._reach(best, used))):
+            shifts = targets - found.value.data + best.value.data - path
+            moving = np.any(self._far(best, used, 4) | (swing > self._reach(best, used)))
+            if moving or self._falls_short(best, shifts, window, response):
                 note = "the learned parameters are still moving"
                 verdict = Verdict(Status.OUT_OF_SWEEPS, verdict.burn_in, note)
             elif note := self._missed_truth(best):
                 verdict = Verdict(Status.LOCAL_OPTIMUM, verdict.burn_in, note)
             else:
                 # Carry the estimates to the learned values, and with them those values' errors.
-                shifts = targets - found.value.data + best.value.data - path
                 window = window + np.einsum("np,pst->nst", shifts, response)
         best = self._reported(best)
         return Conclusion(verdict, window, {name: best[i] for i, name in enumerate(self.names)})

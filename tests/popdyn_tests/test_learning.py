@@ -123,3 +123,12 @@ def test_a_newton_step_from_the_edge_ends_at_the_best_point_on_it():
     shift = shift_to_bounds(target, np.array([True, False]), covariance)
     np.testing.assert_allclose(target + shift, on_the_edge[loss.argmin()], atol=1e-12)
     assert not shift_to_bounds(target, np.array([False, True]), covariance).any()
+
+
+def test_a_small_step_is_not_trusted_where_the_likelihood_is_exponential():
+    """Two in a million escape. One Newton step from this start ends near 0.438."""
+    start = {"assume": {"lam": 0.431}, "learn": "lam"}
+    saturated = Experiment(graph="rr:4", gamma=0.226, lam=0.44, dilution=0.09, **start)
+    result = popdyn.solve(saturated, seed=1, threads=1)
+    assert result.converged
+    assert abs(result.learned["lam"].value - 0.44) < 3 * result.learned["lam"].error < 0.003
