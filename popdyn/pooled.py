@@ -14,7 +14,7 @@ from popdyn.balance import Balance, Prior, prior_receiver
 from popdyn.kernels.balance import SHARES, add_shares, release, weigh
 from popdyn.kernels.offers import fill_importance, reweigh, shuffle
 from popdyn.kernels.pools import NEITHER
-from popdyn.pools import NO_POOLS, Neighbours, Strata, grouped
+from popdyn.pools import NO_POOLS, Neighbours, Room, Strata, grouped
 from popdyn.population import Draws, Population
 from popdyn.tables import chance_at_start, is_relayed
 
@@ -66,16 +66,18 @@ class PooledPopulation(Population):
         self._dispatch = self._dispatch._replace(
             beliefs=vectors.zeros(elements, horizon), weights=np.zeros(elements)
         )
+        self._room = Room()
         self._weighed = vectors.zeros(SHARES * (2 + 3 * (horizon + 2)), horizon)
 
     def _draws(self, nodes: int) -> list[Draws]:
-        draws, groups = [], grouped(self.generation.elements, self.weights, self._shape)
+        draws, room, key = [], self._room, self._key_of
+        groups = grouped(self.generation.elements, self.weights, self._shape, room)
         for index, importance in enumerate(self.importance.reshape(len(self._types), -1)):
-            offer, key = self._neighbours[index].offer(groups, importance), self._key_of
-            elements = self._element_strata[index].pools(*offer, self.size, key(index, False))
-            measured, ranks = NO_POOLS, np.zeros(nodes, int)
+            offer = self._neighbours[index].offer(groups, importance, room)
+            elements = self._element_strata[index].pools(*offer, self.size, key(index, False), room)
+            measured, ranks = NO_POOLS, np.empty(nodes, int)
             if nodes:
-                measured = self._node_strata[index].pools(*offer, nodes, key(index, True))
+                measured = self._node_strata[index].pools(*offer, nodes, key(index, True), room)
                 shuffle(key(index, True), ranks)
             draws.append(Draws(elements, measured, ranks))
         return draws

@@ -1,5 +1,8 @@
 """How many nodes each pool gets, and the tables that they are drawn from."""
 
+from collections.abc import Callable
+from typing import Any, TypeVar
+
 import numpy as np
 
 from cavity.model.experiment import Experiment, place_of
@@ -23,19 +26,45 @@ _NO_CHOICES = Choices(_WHOLE.reshape(0, 0, 0, 0), _TABLE, _TABLE, _WHOLE, _REAL)
 NO_POOLS = Pools(_WHOLE, _WHOLE, _REALS, _REAL, _REALS, _NO_CHOICES, _TABLE)
 
 
+T = TypeVar("T")
+
+
+class Room:
+    """The tables that one population fills anew in every sweep. Allocating them each time would
+    take a small population as long as filling them."""
+
+    def __init__(self) -> None:
+        self._kept: dict[Any, tuple[Any, Any]] = {}
+
+    def __call__(self, use: Any, make: Callable[..., T], *sizes: Any) -> T:
+        """What `make(*sizes)` gave for this use the last time, unless the sizes have changed."""
+        kept = self._kept.get(use)
+        if kept is None or kept[0] != sizes:
+            kept = self._kept[use] = sizes, make(*sizes)
+        return kept[1]
+
+
 def top_up(law: np.ndarray) -> np.ndarray:
     """The share of the samples that each time gets beyond its probability."""
     return offers.top_up(law, len(law))
 
 
-def grouped(elements: np.ndarray, weights: np.ndarray, shape: tuple[int, int, int]) -> Groups:
-    """A generation in groups. `shape` is the numbers of types, of times and of courses."""
-    places, count = np.zeros(shape, np.int64), len(elements)
+def _empty_groups(count: int, shape: tuple[int, int, int]) -> tuple[np.ndarray, Groups]:
+    places = np.empty(shape, np.int64)
     most = min(places.size, count) + 1
     (order, members), (starts, theta, course) = np.empty((2, count), int), np.empty((3, most), int)
-    of_types, sorted_weights = np.empty(shape[0] + 1, int), np.empty(count)
-    groups = Groups(order, starts, of_types, theta, course, sorted_weights, np.empty(most), members)
-    offers.sort_into_groups(elements, weights, places, groups, AliasWork.of(count))
+    of_types, weights = np.empty(shape[0] + 1, int), np.empty(count)
+    return places, Groups(order, starts, of_types, theta, course, weights, np.empty(most), members)
+
+
+def grouped(
+    elements: np.ndarray, weights: np.ndarray, shape: tuple[int, int, int], room: Room
+) -> Groups:
+    """A generation in groups. `shape` is the numbers of types, of times and of courses."""
+    places, groups = room(Groups, _empty_groups, len(elements), shape)
+    places.fill(0)
+    work = room(grouped, AliasWork.of, len(elements))
+    offers.sort_into_groups(elements, weights, places, groups, work)
     return groups
 
 
@@ -56,15 +85,17 @@ class Neighbours:
         self._channels, self._times = Channels(others, chances, first_rows, arrivals), times
         self._others = others.tolist()
 
-    def offer(self, groups: Groups, importance: np.ndarray) -> tuple[Offer, float]:
+    def _empty_tables(self, count: int, offered: int) -> list[np.ndarray]:
+        shapes = (self._times, 2, 2, offered), (2, count), (offered, 3)
+        return [*(np.empty(shape, int) for shape in shapes), np.empty((self._times, 2, 2))]
+
+    def offer(self, groups: Groups, importance: np.ndarray, room: Room) -> tuple[Offer, float]:
         """The generation as this type sees it, and the mean importance of a contact."""
         firsts, count = groups.of_types.tolist(), len(importance)
         offered = sum(firsts[other + 1] - firsts[other] for other in self._others)
-        tables = (
-            np.empty(x, int) for x in ((self._times, 2, 2, offered), (2, count), (offered, 3))
-        )
-        choices = Choices._make((*tables, groups.order, importance))
-        offer, work = Offer(choices, np.empty((self._times, 2, 2))), AliasWork.of(count + offered)
+        of_groups, members, spans, masses = room(self, self._empty_tables, count, offered)
+        offer = Offer(Choices(of_groups, members, spans, groups.order, importance), masses)
+        work = room(Offer, AliasWork.of, count + offered)
         return offer, offers.fill_offer(groups, self._channels, offer, np.empty(firsts[-1]), work)
 
 
@@ -93,17 +124,15 @@ class Strata:
         neighbours = expected[:, :NEITHER] / np.maximum(expected[:, NEITHER:], 1e-300)
         self._laws = Laws(self.law, hazard, neighbours)
 
-    def pools(self, offer: Offer, favoured_share: float, size: int, key: int) -> Pools:
-        """Share out `size` nodes, on a lattice that `key` shifts."""
+    def _empty_tables(self) -> tuple[np.ndarray, ...]:
         times = len(self.law)
-        pools = Pools(
-            np.empty(STRATA * times + 1, int),
-            self._degrees,
-            self._cumulative,
-            np.empty(times),
-            np.empty((times, STRATA)),
-            offer.choices,
-            _LATTICE.copy(),
-        )
+        starts = np.empty(STRATA * times + 1, int)
+        return starts, np.empty(times), np.empty((times, STRATA)), _LATTICE.copy()
+
+    def pools(self, offer: Offer, favoured_share: float, size: int, key: int, room: Room) -> Pools:
+        """Share out `size` nodes, on a lattice that `key` shifts."""
+        starts, hazard, density, lattice = room(self, self._empty_tables)
+        degrees = self._degrees, self._cumulative
+        pools = Pools(starts, *degrees, hazard, density, offer.choices, lattice)
         offers.share_out(self._laws, offer.masses, size, favoured_share, key, pools)
         return pools

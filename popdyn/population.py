@@ -353,7 +353,7 @@ class Population:
 
     def __getstate__(self) -> tuple[dict[str, Any], Any]:
         """A pickle or a copy takes only the rows in use."""
-        remade = "_current", "_spare", "_scratch", "_recorded"
+        remade = "_current", "_spare", "_scratch", "_recorded", "_room"
         kept = {name: value for name, value in vars(self).items() if name not in remade}
         return kept, self.packed() if self._started else None
 

@@ -13,7 +13,7 @@ from popdyn.kernels.balance import LONGEST_STEP, RIDGE, newton_step
 from popdyn.kernels.offers import shuffle
 from popdyn.kernels.pools import AFTER, AT
 from popdyn.pooled import PooledPopulation
-from popdyn.pools import grouped, top_up
+from popdyn.pools import Room, grouped, top_up
 from tests.oracles.tracing import measure_the_energy
 
 SIR = Experiment(horizon=4, gamma=1e-3, lam=0.5, mu=0.3, dilution=0.4)
@@ -41,8 +41,8 @@ def test_an_alias_table_has_the_law_of_its_weights(weights):
 def test_a_neighbour_is_offered_by_its_weight_and_its_chance_to_arrive():
     population = warmed(SIR)
     elements, importance = population.generation.elements, population.importance
-    groups = grouped(elements, population.weights, population._shape)
-    (choices, masses), mean = population._neighbours[0].offer(groups, importance)
+    groups = grouped(elements, population.weights, population._shape, Room())
+    (choices, masses), mean = population._neighbours[0].offer(groups, importance, Room())
     assert mean == pytest.approx(population.weights @ importance)
 
     courses = SIR.planted.disease.courses(SIR.horizon)
